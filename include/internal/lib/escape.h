@@ -1,0 +1,13 @@
+/* Bytes from anywhere, made into valid UTF-8 that is only text to whatever shows it. */
+#pragma once
+
+#include "lib/containers.h"
+
+enum escape_style {
+    ESCAPE_TERMINAL, /* control characters and stray bytes become \xNN */
+    ESCAPE_JSON,     /* a whole string, with its quotes */
+    ESCAPE_XML,
+};
+
+void escape_bytes(struct buffer *out, enum escape_style style, const char *bytes, size_t length);
+void escape_text(struct buffer *out, enum escape_style style, const char *text);

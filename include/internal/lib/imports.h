@@ -1,0 +1,21 @@
+/* Reads a file and, depth first, all that it imports. Serves init.rc and ueventd.rc alike. */
+#pragma once
+
+#include "lib/tokenizer.h"
+
+#define IMPORT_DEPTH_MAX 32
+
+struct importer {
+    const struct reader *reader;
+    /* Parses one file, and calls importer_add for each of its import lines. */
+    int (*parse)(struct importer *importer, const char *path, const char *text);
+    struct import_frame *frame;
+    struct map *seen; /* paths that were read; each is read once */
+    struct arena *arena;
+};
+
+/* Reads a file or folder. -ENOENT is left to the caller to report. */
+int importer_read(struct importer *importer, const char *path);
+
+/* Notes an `import` line, to be followed once the present file is parsed. */
+int importer_add(struct importer *importer, const struct statement *statement);

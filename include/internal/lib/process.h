@@ -1,0 +1,39 @@
+/* Forked helpers, for work that may block. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "lib/containers.h"
+#include "lib/failure.h"
+#include "lib/loop.h"
+
+/*
+ * fork, with the child made a plain process: named `name`, with default signal handling, and with
+ * no descriptor but 0 to 2, the log's and `keep` (-1 for none). Returns a pid, 0 or -errno.
+ */
+pid_t helper_fork(const char *name, int keep);
+
+/*
+ * The same with a packet socket between the two. The parent's end is put in `watch`, which must
+ * have its callback, and watched. The child gets its end in `child_end`.
+ */
+pid_t helper_start(const char *name, struct loop *loop, struct watch *watch, int *child_end);
+
+struct tool {
+    char *const *argv; /* a name without a slash is looked for on PATH, then in /system/bin */
+    char *const *envp;
+    const char *user, *group; /* NULL for root */
+    struct buffer *output;    /* gets standard output; without it that is logged, as errors are */
+};
+
+/*
+ * Runs a program to its end. Gives its wait status, which `failure` then describes, or -errno:
+ * -ENOENT if it is not there. Not for PID 1.
+ */
+int tool_run(const struct tool *tool, struct failure *failure);
+
+/* Unblocks every signal and gives it its default action. */
+void signals_reset(void);
+
+/* "exited with status 3", or "was killed by signal 9 (Killed)", from a wait status. */
+const char *describe_exit(char text[64], int status);

@@ -1,0 +1,14 @@
+/* Unix sockets with a name in the file system. Failure is -errno. */
+#pragma once
+
+#include <sys/socket.h>
+#include <sys/types.h>
+
+#include "lib/base.h"
+
+/* A socket at `path`, which is replaced if there. Returns it, close-on-exec, or -errno. */
+int socket_bind(const char *path, int type, mode_t mode);
+int socket_connect(const char *path);
+/* Blocking, for clients. The second gives -ECONNRESET if the stream ends early. */
+int socket_send_all(int fd, const void *bytes, size_t length);
+int socket_receive_all(int fd, void *bytes, size_t length);

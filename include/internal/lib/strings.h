@@ -1,0 +1,41 @@
+/* Bounded string handling and strict number parsing. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "lib/base.h"
+
+/* Both return false if the result had to be cut to fit. */
+bool string_copy(char *to, size_t size, const char *from);
+PRINTF_LIKE(3) bool string_format(char *to, size_t size, const char *format, ...);
+#define COPY(array, from) string_copy(array, sizeof(array), from)
+#define FORMAT(array, ...) string_format(array, sizeof(array), __VA_ARGS__)
+
+bool ends_with(const char *text, const char *suffix);
+/* Cuts white space off both ends, in place. */
+char *trim(char *text);
+/* Splits at blanks, in place. Returns the number of words, which may exceed `capacity`. */
+size_t split_words(char *text, char **words, size_t capacity);
+/* The position of `word` in a NULL-terminated list, or -1. */
+int word_index(const char *word, const char *const *list);
+#define IS_ONE_OF(word, ...) (word_index(word, (const char *const[]){ __VA_ARGS__, NULL }) >= 0)
+
+/* The length of the valid UTF-8 sequence that `text` starts with, or 0. */
+size_t utf8_sequence_length(const char *text, size_t available);
+bool utf8_is_valid(const char *text, size_t length);
+
+#define HASH_SEED 2166136261U
+uint32_t hash_bytes(uint32_t seed, const void *bytes, size_t length);
+
+/* Each takes the whole text or fails. `base` is as for strtoll. */
+bool parse_integer(const char *text, int base, int64_t min, int64_t max, int64_t *value);
+bool parse_int(const char *text, int min, int max, int *value);
+bool parse_mode(const char *text, mode_t *mode);
+/* Seconds with an optional fraction, as nanoseconds. */
+bool parse_seconds(const char *text, int64_t *ns);
+/* Bytes with an optional K, M or G. */
+bool parse_size(const char *text, int64_t *bytes);
+
+#define DECIMAL_SIZE 21
+/* Much cheaper than printf, and safe in a signal handler. */
+const char *format_decimal(char digits[DECIMAL_SIZE], uint64_t value);

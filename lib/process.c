@@ -1,0 +1,56 @@
+#include "lib/process.h"
+
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/strings.h"
+
+void signals_reset(void)
+{
+    sigset_t none;
+    sigemptyset(&none);
+    for (int number = 1; number < NSIG; number++)
+        sigaction(number, &(struct sigaction){ .sa_handler = SIG_DFL }, NULL);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+}
+
+pid_t helper_fork(const char *name, int keep)
+{
+    pid_t pid = fork();
+    if (pid != 0)
+        return or_errno(pid);
+    prctl(PR_SET_NAME, name);
+    signals_reset();
+    close_other_fds((int[]){ keep, log_descriptor() }, 2);
+    return 0;
+}
+
+pid_t helper_start(const char *name, struct loop *loop, struct watch *watch, int *child_end)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
+        return -errno;
+    watch->fd = ends[0];
+    int error = loop_watch(loop, watch, EPOLLIN);
+    pid_t pid = error < 0 ? error : helper_fork(name, ends[1]);
+    *child_end = ends[1];
+    if (pid != 0)
+        close_fd(child_end);
+    if (pid < 0)
+        loop_close_watch(loop, watch);
+    return pid;
+}
+
+const char *describe_exit(char text[64], int status)
+{
+    if (WIFSIGNALED(status))
+        string_format(text, 64, "was killed by signal %d (%s)", WTERMSIG(status),
+                      strsignal(WTERMSIG(status)));
+    else
+        string_format(text, 64, "exited with status %d", WEXITSTATUS(status));
+    return text;
+}

@@ -1,0 +1,68 @@
+#include <sys/stat.h>
+#include <sys/un.h>
+
+#include "lib/sockets.h"
+
+static int make_address(const char *path, struct sockaddr_un *address)
+{
+    size_t size = strlen(path) + 1;
+    if (size > sizeof(address->sun_path))
+        return -ENAMETOOLONG;
+    *address = (struct sockaddr_un){ .sun_family = AF_UNIX };
+    memcpy(address->sun_path, path, size);
+    return 0;
+}
+
+int socket_bind(const char *path, int type, mode_t mode)
+{
+    struct sockaddr_un address;
+    if (make_address(path, &address) < 0)
+        return -ENAMETOOLONG;
+    AUTO_CLOSE int fd = socket(AF_UNIX, type | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -errno;
+    unlink(path);
+    /* The file is born with its mode, so there is no moment in which it is too open. */
+    mode_t old_mask = umask(~mode & 0777);
+    int error = or_errno(bind(fd, (struct sockaddr *)&address, sizeof(address)));
+    umask(old_mask);
+    return error < 0 ? error : take_fd(&fd);
+}
+
+int socket_connect(const char *path)
+{
+    struct sockaddr_un address;
+    if (make_address(path, &address) < 0)
+        return -ENAMETOOLONG;
+    AUTO_CLOSE int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -errno;
+    while (connect(fd, (struct sockaddr *)&address, sizeof(address)) < 0)
+        if (errno != EINTR)
+            return -errno;
+    return take_fd(&fd);
+}
+
+int socket_send_all(int fd, const void *bytes, size_t length)
+{
+    for (size_t done = 0; done < length;) {
+        ssize_t count = send(fd, (const char *)bytes + done, length - done, MSG_NOSIGNAL);
+        if (count >= 0)
+            done += (size_t)count;
+        else if (errno != EINTR)
+            return -errno;
+    }
+    return 0;
+}
+
+int socket_receive_all(int fd, void *bytes, size_t length)
+{
+    for (size_t done = 0; done < length;) {
+        ssize_t count = recv(fd, (char *)bytes + done, length - done, 0);
+        if (count > 0)
+            done += (size_t)count;
+        else if (count == 0 || errno != EINTR)
+            return count == 0 ? -ECONNRESET : -errno;
+    }
+    return 0;
+}
