@@ -1,0 +1,30 @@
+/* The writing side of the area. It keeps what it relies on in private memory. */
+#pragma once
+
+#include "property/area.h"
+
+#define AREA_FILE_SIZE (16 * MIB)
+
+struct area_writer {
+    struct area area;
+    int fd;
+    uint32_t used;
+    uint32_t backed; /* bytes of the file that have memory behind them */
+    struct index_entry *index;
+    uint32_t index_count, index_capacity;
+};
+
+/* With a NULL path the area is private to this process and its children. */
+int area_writer_create(struct area_writer *writer, const char *path, size_t size);
+/* Goes on with an area that an earlier process wrote. Takes `fd`. */
+int area_writer_adopt(struct area_writer *writer, int fd);
+void area_writer_close(struct area_writer *writer);
+
+struct area_record *area_writer_find(const struct area_writer *writer, const char *name);
+/* Adds a name that is legal and new. With `use_reserve` it may fill the area's second half. */
+int area_writer_add(struct area_writer *writer, const char *name, const char *value,
+                    bool use_reserve);
+void area_writer_update(struct area_writer *writer, struct area_record *record, const char *value);
+
+/* For a SIGBUS handler: if `address` is in an area whose file was cut short, mends that. */
+bool area_writer_mend(const struct area_writer *writer, const void *address);

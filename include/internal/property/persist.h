@@ -1,0 +1,69 @@
+/*
+ * The file of persistent properties, in the format of Android 9. A child does the writing and
+ * syncing; all changes that wait meanwhile share the next child.
+ */
+#pragma once
+
+#include "lib/containers.h"
+#include "lib/failure.h"
+#include "lib/loop.h"
+
+#define PERSIST_DEFAULT_FOLDER "/data/property"
+
+struct persist_entry {
+    uint64_t ticket; /* of a change that waits */
+    bool superseded;
+    char value[92];
+    char name[];
+};
+
+/* Entries in order of their first save. */
+struct persist_table {
+    struct vector entries;
+    struct map by_name;
+};
+
+int persist_table_put(struct persist_table *table, const char *name, const char *value);
+void persist_table_free(struct persist_table *table);
+void persist_encode(const struct persist_table *table, struct buffer *out);
+/* Takes every record that is readable. -EBADMSG tells that something else was there too. */
+int persist_decode(struct persist_table *table, const char *bytes, size_t length);
+
+/* What a load found that the next save has to put right. */
+struct persist_chores {
+    bool keep_damaged_file;
+    bool remove_per_name_files;
+    bool rewrite;
+};
+
+int persist_read_folder(const char *folder, struct persist_table *table,
+                        struct persist_chores *chores);
+/* Blocks until the table is durable. */
+int persist_write_folder(const char *path, const struct persist_table *table,
+                         struct persist_chores chores);
+
+struct persist {
+    struct loop *loop;
+    /* A change is durable (0), or was given up (-errno). */
+    void (*on_saved)(struct persist *persist, const struct persist_entry *change, int error);
+
+    char *folder; /* NULL until loaded */
+    struct persist_table table;
+    struct persist_chores chores;
+    struct vector changes;
+    size_t changes_in_flight;
+    uint64_t last_ticket;
+    struct watch saver;
+    int saver_pid; /* 0 while there is none */
+    struct timer kick;
+};
+
+bool persist_covers(const char *name);
+/* Replaces the table. Only while not busy. */
+int persist_load(struct persist *persist, const char *folder, struct failure *failure);
+/* Queues a change that enters the table once durable. Returns its ticket, or 0 without memory. */
+uint64_t persist_request(struct persist *persist, const char *name, const char *value);
+/* Changes the table now, and saves it soon. */
+int persist_put(struct persist *persist, const char *name, const char *value);
+bool persist_is_busy(const struct persist *persist);
+void persist_free(struct persist *persist);

@@ -1,0 +1,51 @@
+/* The property service: the area, its rules, its persistent file and its socket. */
+#pragma once
+
+#include "lib/log.h"
+#include "lib/server.h"
+#include "property/area_writer.h"
+#include "property/files.h"
+#include "property/persist.h"
+#include "property/protocol.h"
+#include "property/rules.h"
+
+struct property_store {
+    /* After every successful set. `client` is NULL unless the set came over the socket. */
+    void (*on_change)(struct property_store *store, const char *name, const char *value,
+                      const struct ucred *client);
+    /* A permitted ctl.* or sys.powerctl request. These are acted on, never stored. */
+    int (*on_control)(struct property_store *store, const char *name, const char *value,
+                      const struct ucred *client, struct failure *failure);
+
+    struct property_source source;
+    struct area_writer writer;
+    struct property_rules rules;
+    struct persist persist;
+    struct server server;
+    struct log_limit refusals;
+    char scratch[PROPERTY_VALUE_SIZE];
+};
+
+/* Call once the callbacks are set and the writer is open. */
+void store_start(struct property_store *store, struct loop *loop);
+/* Serves clients on a bound socket. */
+int store_serve(struct property_store *store, int socket_fd);
+void store_close(struct property_store *store);
+
+/* NULL if unset. Good until the next call. */
+const char *store_get(struct property_store *store, const char *name);
+bool store_equals(struct property_store *store, const char *name, const char *value);
+
+/* A set on behalf of the configuration: checked like root's. */
+int store_set(struct property_store *store, const char *name, const char *value,
+              struct failure *failure);
+/* A set of init's own: no type check, and it may use the reserve. A failure is logged. */
+void store_publish(struct property_store *store, const char *name, const char *value);
+/* Shows a value to readers and nothing else: no trigger, no wait_for_prop. */
+void store_show(struct property_store *store, const char *name, const char *value);
+
+/* Replaces the rules with what the files say now. */
+int store_load_rules(struct property_store *store, const struct reader *reader);
+int store_load_files(struct property_store *store, enum prop_file_set set,
+                     const struct reader *reader);
+int store_load_persistent(struct property_store *store, struct failure *failure);

@@ -1,0 +1,13 @@
+/* The command-line clients of the property service. */
+#pragma once
+
+#include "lib/text.h"
+#include "lib/usage.h"
+
+extern const struct program getprop_program, setprop_program, watchprops_program;
+
+/* Sets a property, and says why if that fails. Returns an exit status. */
+int setprop_or_explain(const char *name, const char *value);
+
+/* The running system's properties, for processes other than init. */
+extern const struct property_source system_properties;

@@ -1,0 +1,205 @@
+/* getprop and watchprops: the tools that read. */
+#include <stdio.h>
+
+#include "lib/clock.h"
+#include "lib/escape.h"
+#include "lib/strings.h"
+#include "property/tools.h"
+#include "property/view.h"
+
+static const char *get_system_property(const struct property_source *source, const char *name)
+{
+    static char scratch[PROPERTY_VALUE_SIZE];
+    struct view *view = view_shared();
+    (void)source;
+    return view ? view_get(view, name, scratch) : NULL;
+}
+
+const struct property_source system_properties = { get_system_property };
+
+static struct view *open_view(void)
+{
+    struct view *view = view_shared();
+    if (!view)
+        program_error("cannot read %s: %s; is ainit running?", PROPERTY_AREA_PATH, strerror(errno));
+    return view;
+}
+
+static void collect(const struct area_record *record, void *records)
+{
+    if (!vector_push(records, (void *)record))
+        exit(program_error("out of memory"));
+}
+
+static int compare_records(const void *a, const void *b)
+{
+    return strcmp((*(struct area_record *const *)a)->name, (*(struct area_record *const *)b)->name);
+}
+
+static int sorted_records(struct view *view, struct vector *records)
+{
+    int error = view_each(view, collect, records);
+    if (records->count > 1)
+        qsort(records->items, records->count, sizeof(void *), compare_records);
+    return error < 0 ? program_error("cannot list all properties: %s", strerror(-error)) : 0;
+}
+
+/* Any user may be able to set a value, so a terminal gets it defused. Scripts get it exact. */
+static void print_text(const char *text, bool json)
+{
+    static int is_terminal = -1;
+    if (is_terminal < 0)
+        is_terminal = isatty(STDOUT_FILENO);
+    AUTO_BUFFER struct buffer escaped = { 0 };
+    if (json || is_terminal)
+        escape_text(&escaped, json ? ESCAPE_JSON : ESCAPE_TERMINAL, text);
+    fputs(json || is_terminal ? buffer_text(&escaped) : text, stdout);
+}
+
+static void print_pair(const char *name, const char *value, bool json)
+{
+    fputs(json ? "" : "[", stdout);
+    print_text(name, json);
+    fputs(json ? ": " : "]: [", stdout);
+    if (value)
+        print_text(value, json);
+    fputs(!value ? "null" : json ? "" : "]\n", stdout);
+}
+
+static void print_json_object(const char *name, const char *value)
+{
+    fputs("{", stdout);
+    print_pair(name, value, true);
+    fputs("}\n", stdout);
+}
+
+static int list(struct view *view, bool json)
+{
+    struct vector records = { 0 };
+    int status = sorted_records(view, &records);
+    const char *separator = "\n  ";
+    fputs(json ? "{" : "", stdout);
+    vector_each(struct area_record, record, &records) {
+        char scratch[PROPERTY_VALUE_SIZE];
+        fputs(json ? separator : "", stdout);
+        print_pair(record->name, area_value(view_area_of(view, record), record, scratch, NULL),
+                   json);
+        separator = ",\n  ";
+    }
+    fputs(json ? "\n}\n" : "", stdout);
+    vector_free(&records);
+    return status;
+}
+
+static int getprop_main(int argc, char **argv)
+{
+    const char *operands[2] = { 0 };
+    size_t count = 0;
+    bool json = false, wait = false, options_ended = false;
+    int64_t timeout_ns = -1;
+    for (int i = 1; i < argc; i++) {
+        if (options_ended ||
+            (count == 0 ? argv[i][0] != '-'
+                        : !IS_ONE_OF(argv[i], "--json", "--wait", "--timeout", "--"))) {
+            if (count == ARRAY_SIZE(operands))
+                return usage_error("too many arguments");
+            operands[count++] = argv[i];
+        } else if (equal(argv[i], "--timeout")) {
+            if (++i == argc || !parse_seconds(argv[i], &timeout_ns))
+                return usage_error("--timeout needs a number of seconds");
+        } else if (IS_ONE_OF(argv[i], "--json", "--wait", "--")) {
+            *(argv[i][2] == 'j' ? &json : argv[i][2] == 'w' ? &wait : &options_ended) = true;
+        } else {
+            return usage_error("unknown option '%s'", argv[i]);
+        }
+    }
+    if (wait ? count == 0 : timeout_ns >= 0)
+        return usage_error(wait ? "--wait needs a name" : "--timeout goes with --wait");
+
+    struct view *view = open_view();
+    if (!view)
+        return EXIT_FAILURE;
+    const char *name = operands[0];
+    if (!name)
+        return list(view, json);
+    if (wait && !view_wait_for(view, name, operands[1], timeout_ns < 0 ? 0 : now_ns() + timeout_ns))
+        return program_error("timed out waiting for %s; it is '%s'", name,
+                             get_system_property(NULL, name) ?: "");
+
+    const char *value = get_system_property(NULL, name);
+    if (operands[1] && (wait || !value || !*value))
+        value = operands[1];
+    if (json) {
+        print_json_object(name, value);
+    } else {
+        print_text(value ?: "", false);
+        putchar('\n');
+    }
+    return EXIT_SUCCESS;
+}
+
+const struct program getprop_program = {
+    "getprop",
+    "Usage: getprop [--json] [NAME [DEFAULT]]\n"
+    "       getprop --wait [--timeout SECONDS] NAME [VALUE]\n"
+    "Print one property, or all. DEFAULT stands in for an unset or empty one.\n"
+    "With --wait, first wait until it has VALUE, or any value; exit 1 on a timeout.\n",
+    getprop_main,
+};
+
+struct watcher {
+    struct view *view;
+    const char *prefix;
+    bool json, report;
+    struct map serials; /* name -> the serial last seen */
+    struct arena arena;
+};
+
+static void look_at(const struct area_record *record, void *context)
+{
+    struct watcher *watcher = context;
+    if (!after_prefix(record->name, watcher->prefix))
+        return;
+    char scratch[PROPERTY_VALUE_SIZE];
+    uint32_t serial, *known = map_get(&watcher->serials, record->name);
+    const char *value = area_value(view_area_of(watcher->view, record), record, scratch, &serial);
+    if (known && (*known == serial || (serial & SERIAL_DIRTY)))
+        return;
+    if (!known && (!(known = arena_alloc(&watcher->arena, sizeof(*known))) ||
+                   !map_put(&watcher->serials, record->name, known)))
+        exit(program_error("out of memory"));
+    *known = serial;
+    if (watcher->report && watcher->json)
+        print_json_object(record->name, value);
+    else if (watcher->report)
+        print_pair(record->name, value, false);
+}
+
+static int watchprops_main(int argc, char **argv)
+{
+    struct watcher watcher = { .prefix = "" };
+    for (int i = 1; i < argc; i++) {
+        if (equal(argv[i], "--json"))
+            watcher.json = true;
+        else if (argv[i][0] == '-' || *watcher.prefix)
+            return usage_error("unexpected argument '%s'", argv[i]);
+        else
+            watcher.prefix = argv[i];
+    }
+    watcher.view = open_view();
+    if (!watcher.view)
+        return EXIT_FAILURE;
+    const _Atomic uint32_t *serial = &watcher.view->main.header->serial;
+    for (uint32_t seen = *serial;
+         view_each(watcher.view, look_at, &watcher) == 0 && fflush(stdout) == 0;
+         watcher.report = true)
+        serial_wait(serial, &seen, 0);
+    return program_error("cannot go on listing properties");
+}
+
+const struct program watchprops_program = {
+    "watchprops",
+    "Usage: watchprops [--json] [PREFIX]\n"
+    "Print each property that is set from now on. Of sets in quick succession, the last shows.\n",
+    watchprops_main,
+};

@@ -1,0 +1,139 @@
+#include "property/persist.h"
+
+#include <fcntl.h>
+
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/process.h"
+#include "lib/strings.h"
+
+#define CHANGES_MAX 4096
+
+static void kick(struct persist *persist)
+{
+    if (!persist->saver.events && (persist->changes.count > 0 || persist->chores.rewrite))
+        loop_set_timer(persist->loop, &persist->kick, 1);
+}
+
+static void finish_save(struct persist *persist, int error)
+{
+    static struct log_limit limit;
+    if (error < 0 && log_limit_allows(&limit))
+        log_error("cannot save persistent properties in %s: %s", persist->folder, strerror(-error));
+    if (error == 0)
+        persist->chores = (struct persist_chores){ .rewrite = persist->chores.rewrite };
+    for (; persist->changes_in_flight > 0; persist->changes_in_flight--) {
+        AUTO_FREE struct persist_entry *change = persist->changes.items[0];
+        vector_remove(&persist->changes, 0);
+        bool enters = error == 0 && !change->superseded;
+        persist->on_saved(persist, change,
+                          enters ? persist_table_put(&persist->table, change->name, change->value)
+                                 : error);
+    }
+    kick(persist);
+}
+
+static void on_saver_done(struct watch *watch)
+{
+    struct persist *persist = CONTAINER_OF(watch, struct persist, saver);
+    int error = 0;
+    if (read(watch->fd, &error, sizeof(error)) != sizeof(error))
+        error = -ECHILD;
+    loop_close_watch(persist->loop, watch);
+    persist->saver_pid = 0;
+    finish_save(persist, error);
+}
+
+static _Noreturn void run_saver(struct persist *persist, int result_fd)
+{
+    int error = 0;
+    vector_each(struct persist_entry, change, &persist->changes)
+        if (error == 0 && !change->superseded)
+            error = persist_table_put(&persist->table, change->name, change->value);
+    if (error == 0)
+        error = persist_write_folder(persist->folder, &persist->table, persist->chores);
+    _exit(fd_write_all(result_fd, &error, sizeof(error)) < 0);
+}
+
+static void on_kick(struct timer *timer)
+{
+    struct persist *persist = CONTAINER_OF(timer, struct persist, kick);
+    persist->changes_in_flight = persist->changes.count;
+    persist->chores.rewrite = false;
+    persist->saver.on_ready = on_saver_done;
+    int channel = -1;
+    int pid = helper_start("init-persist", persist->loop, &persist->saver, &channel);
+    if (pid == 0)
+        run_saver(persist, channel);
+    persist->saver_pid = MAX(pid, 0);
+    if (pid < 0)
+        finish_save(persist, pid);
+}
+
+int persist_load(struct persist *persist, const char *folder, struct failure *failure)
+{
+    struct persist_table table = { 0 };
+    struct persist_chores chores = { 0 };
+    char *folder_copy = strdup(folder);
+    int error = folder_copy ? persist_read_folder(folder, &table, &chores) : -ENOMEM;
+    if (error < 0) {
+        persist_table_free(&table);
+        free(folder_copy);
+        return fail_with(failure, error, "cannot load persistent properties from %s", folder);
+    }
+    persist_table_free(&persist->table);
+    free(persist->folder);
+    persist->folder = folder_copy;
+    persist->table = table;
+    persist->chores = chores;
+    persist->kick.on_expiry = on_kick;
+    kick(persist);
+    return 0;
+}
+
+uint64_t persist_request(struct persist *persist, const char *name, const char *value)
+{
+    size_t name_size = strlen(name) + 1;
+    struct persist_entry *change =
+        persist->changes.count < CHANGES_MAX ? calloc(1, sizeof(*change) + name_size) : NULL;
+    if (!change || !vector_push(&persist->changes, change)) {
+        free(change);
+        return 0;
+    }
+    memcpy(change->name, name, name_size);
+    COPY(change->value, value);
+    change->ticket = ++persist->last_ticket;
+    kick(persist);
+    return change->ticket;
+}
+
+int persist_put(struct persist *persist, const char *name, const char *value)
+{
+    const struct persist_entry *stored = map_get(&persist->table.by_name, name);
+    bool differs = !stored || !equal(stored->value, value);
+    vector_each(struct persist_entry, change, &persist->changes)
+        if (equal(change->name, name))
+            differs = change->superseded = true;
+    if (!differs)
+        return 0;
+    int error = persist_table_put(&persist->table, name, value);
+    persist->chores.rewrite = true;
+    kick(persist);
+    return error;
+}
+
+bool persist_is_busy(const struct persist *persist)
+{
+    return persist->saver.events || persist->kick.deadline_ns;
+}
+
+void persist_free(struct persist *persist)
+{
+    if (persist->saver.events)
+        loop_close_watch(persist->loop, &persist->saver);
+    loop_set_timer(persist->loop, &persist->kick, 0);
+    vector_free_items(&persist->changes);
+    persist_table_free(&persist->table);
+    free(persist->folder);
+    persist->folder = NULL;
+}

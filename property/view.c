@@ -1,0 +1,182 @@
+#include "property/view.h"
+
+#include <limits.h>
+#include <linux/futex.h>
+#include <sys/syscall.h>
+
+#include "lib/clock.h"
+#include "lib/strings.h"
+
+static int open_serialized(struct view *view)
+{
+    char path[PATH_MAX];
+    void *info = NULL;
+    FORMAT(path, "%s/property_info", view->path);
+    int error = map_trusted_file(path, &info, &view->info_size);
+    if (error < 0)
+        return error;
+    view->info = info;
+    uint32_t count = info_context_count(view->info, view->info_size);
+    if (count == 0)
+        return -EBADMSG;
+    view->contexts = calloc(count, sizeof(*view->contexts));
+    if (!view->contexts)
+        return -ENOMEM;
+    view->context_count = count;
+    FORMAT(path, "%s/properties_serial", view->path);
+    return area_open(&view->main, path);
+}
+
+struct view *view_open(const char *path)
+{
+    size_t path_size = strlen(path) + 1;
+    struct view *view = calloc(1, sizeof(*view) + path_size);
+    if (!view)
+        return NULL;
+    memcpy(view->path, path, path_size);
+    int error = area_open(&view->main, path);
+    if (error == -EISDIR || error == -EACCES) /* Android's folder cannot be listed */
+        error = open_serialized(view);
+    if (error == 0)
+        return view;
+    view_close(view);
+    errno = -error;
+    return NULL;
+}
+
+void view_close(struct view *view)
+{
+    for (uint32_t i = 0; i < view->context_count; i++) {
+        struct area *area = view->contexts[i];
+        if (area)
+            area_close(area);
+        free(area);
+    }
+    free((void *)view->contexts);
+    unmap_with_guard((void *)view->info, view->info_size);
+    area_close(&view->main);
+    free(view);
+}
+
+struct view *view_shared(void)
+{
+    static struct view *_Atomic shared;
+    struct view *view = atomic_load_explicit(&shared, memory_order_acquire);
+    if (view)
+        return view;
+    struct view *own = view_open(PROPERTY_AREA_PATH);
+    if (!own || atomic_compare_exchange_strong(&shared, &view, own))
+        return own;
+    view_close(own);
+    return view;
+}
+
+static const struct area *context_area(struct view *view, uint32_t index)
+{
+    if (index >= view->context_count)
+        return NULL;
+    struct area *area = atomic_load_explicit(&view->contexts[index], memory_order_acquire);
+    if (area)
+        return area;
+    char path[PATH_MAX];
+    FORMAT(path, "%s/%s", view->path, info_context_name(view->info, view->info_size, index));
+    struct area *own = calloc(1, sizeof(*own));
+    if (own && area_open(own, path) == 0 &&
+        atomic_compare_exchange_strong(&view->contexts[index], &area, own))
+        return own;
+    if (own)
+        area_close(own);
+    free(own);
+    return area;
+}
+
+const struct area_record *view_find(struct view *view, const char *name)
+{
+    if (!view->info)
+        return area_find(&view->main, name);
+    const struct area *area =
+        context_area(view, info_context_of(view->info, view->info_size, name));
+    return area ? area_find(area, name) : NULL;
+}
+
+const struct area *view_area_of(const struct view *view, const struct area_record *record)
+{
+    for (uint32_t i = 0; i < view->context_count; i++) {
+        const struct area *area = atomic_load_explicit(&view->contexts[i], memory_order_acquire);
+        if (area && (uintptr_t)record - (uintptr_t)area->header->data < area->data_size)
+            return area;
+    }
+    return &view->main;
+}
+
+const char *view_get(struct view *view, const char *name, char scratch[PROPERTY_VALUE_SIZE])
+{
+    const struct area_record *record = view_find(view, name);
+    return record ? area_value(view_area_of(view, record), record, scratch, NULL) : NULL;
+}
+
+struct listing {
+    void (*visit)(const struct area_record *record, void *context);
+    void *context;
+};
+
+static uint32_t list_node(uint32_t node, const struct area_record *record, uint32_t parent,
+                          void *context)
+{
+    const struct listing *listing = context;
+    (void)parent;
+    if (record)
+        listing->visit(record, listing->context);
+    return node;
+}
+
+int view_each(struct view *view, void (*visit)(const struct area_record *record, void *context),
+              void *context)
+{
+    struct listing listing = { visit, context };
+    int error = area_walk(&view->main, list_node, &listing);
+    for (uint32_t i = 0; error == 0 && i < view->context_count; i++) {
+        const struct area *area = context_area(view, i);
+        if (area)
+            error = area_walk(area, list_node, &listing);
+    }
+    return error;
+}
+
+bool serial_wait(const _Atomic uint32_t *word, uint32_t *seen, int64_t deadline_ns)
+{
+    for (;;) {
+        uint32_t now = atomic_load_explicit(word, memory_order_acquire);
+        if (now != *seen) {
+            *seen = now;
+            return true;
+        }
+        int64_t left_ns = deadline_ns ? deadline_ns - now_ns() : 1;
+        if (left_ns <= 0)
+            return false;
+        /* This call takes two longs, also where libc's time_t is wider. */
+        long timeout[2] = { (long)MIN(left_ns / SECOND, INT32_MAX), (long)(left_ns % SECOND) };
+        syscall(SYS_futex, word, FUTEX_WAIT, now, deadline_ns ? timeout : NULL, NULL, 0);
+    }
+}
+
+bool view_wait_for(struct view *view, const char *name, const char *value, int64_t deadline_ns)
+{
+    for (;;) {
+        /* Read before the look-up, so that an addition in between ends the wait at once. */
+        const _Atomic uint32_t *word = &view->main.header->serial;
+        uint32_t seen = atomic_load_explicit(word, memory_order_acquire);
+        const struct area_record *record = view_find(view, name);
+        char scratch[PROPERTY_VALUE_SIZE];
+        const char *current = "";
+        if (record) {
+            word = &record->serial;
+            seen = atomic_load_explicit(word, memory_order_acquire);
+            current = area_value(view_area_of(view, record), record, scratch, NULL);
+        }
+        if (value ? equal(current, value) : *current)
+            return true;
+        if (!serial_wait(word, &seen, deadline_ns))
+            return false;
+    }
+}
