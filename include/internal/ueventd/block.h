@@ -1,0 +1,43 @@
+/* Finding block devices, and telling what is on them. None of it needs ueventd to be running. */
+#pragma once
+
+#include "lib/base.h"
+
+/* Enough of a device's start to hold every superblock that is known here. */
+#define PROBE_SIZE (68 * KIB)
+
+struct block_identity {
+    const char *type; /* as for mount, or "swap"; NULL if unknown */
+    char label[128], uuid[40];
+    char partition_label[128], partition_uuid[40];
+    bool unclean; /* an ext file system that asks for a check */
+    bool blank;   /* nothing but zeros, or nothing but ones */
+};
+
+void superblock_identify(const unsigned char bytes[PROBE_SIZE], struct block_identity *identity);
+/* Reads the partition table of the disk `fd`, for the partition `number`. */
+void partition_identify(int fd, unsigned sector_size, unsigned number,
+                        struct block_identity *identity);
+
+/* The file system on a device or in a file. */
+int block_probe(const char *path, struct block_identity *identity);
+/* That, and the partition's names, for the kernel's device `name` such as "vda1". */
+int block_identify(const char *name, struct block_identity *identity);
+/* Whether the partition `name` is on a disk that has a partition with this UUID. */
+bool block_shares_disk_with(const char *name, const char *partition_uuid);
+
+/* Gives /dev/block/NAME, and makes the node if it is not there yet. */
+int block_node_of(const char *name, char *path, size_t size);
+/* LABEL=, UUID=, PARTLABEL= or PARTUUID=. */
+bool block_is_tag(const char *text);
+/* -ENOENT if no device has the tag, -ENOTUNIQ if several do. */
+int block_find(const char *tag, char *path, size_t size);
+
+/* N of the flash partition that /proc/mtd calls `name`. */
+int mtd_number_of(const char *name);
+/* Opens a control device such as "device-mapper" by its name in /sys/class/misc. */
+int misc_device_open(const char *name);
+
+/* The path of the fstab that a boot uses if none is named. False if there is none. */
+struct reader;
+bool default_fstab_path(const struct reader *reader, char *path, size_t size);

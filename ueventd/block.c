@@ -1,0 +1,205 @@
+#include "ueventd/block.h"
+
+#include <linux/fs.h>
+#include <strings.h>
+#include <sys/ioctl.h>
+#include <sys/sysmacros.h>
+
+#include "lib/files.h"
+#include "lib/strings.h"
+#include "lib/text.h"
+#include "ueventd/modules.h"
+
+#define PARTITIONS_MAX 256
+
+static const char *const tags[] = { "LABEL=", "UUID=", "PARTLABEL=", "PARTUUID=" };
+
+static int class_attribute(const char *class, const char *device, const char *name, char value[64])
+{
+    char path[PATH_MAX];
+    FORMAT(path, "/sys/class/%s/%s/%s", class, device, name);
+    return attribute_read_at(AT_FDCWD, path, value, 64);
+}
+
+static int ensure_node(const char *class, const char *name, mode_t type, const char *path)
+{
+    char text[64], *minor_text = text;
+    int major_number, minor_number, error = class_attribute(class, name, "dev", text);
+    if (error < 0)
+        return error;
+    if (!parse_int(strsep(&minor_text, ":"), 0, INT_MAX, &major_number) || !minor_text ||
+        !parse_int(minor_text, 0, INT_MAX, &minor_number))
+        return -ENODEV;
+    make_parents(path, 0755);
+    return mknod(path, type | 0600, makedev(major_number, minor_number)) < 0 && errno != EEXIST
+               ? -errno
+               : 0;
+}
+
+int block_node_of(const char *name, char *path, size_t size)
+{
+    return string_format(path, size, "/dev/block/%s", name)
+               ? ensure_node("block", name, S_IFBLK, path)
+               : -ENAMETOOLONG;
+}
+
+int misc_device_open(const char *name)
+{
+    char path[128];
+    FORMAT(path, "/dev/%s", name);
+    int error = ensure_node("misc", name, S_IFCHR, path);
+    if (error == -ENOENT && module_request(equal(name, "device-mapper") ? "dm_mod" : "loop"))
+        error = ensure_node("misc", name, S_IFCHR, path);
+    return error < 0 ? error : or_errno(open(path, O_RDWR | O_CLOEXEC));
+}
+
+int block_probe(const char *path, struct block_identity *identity)
+{
+    *identity = (struct block_identity){ 0 };
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    AUTO_FREE unsigned char *bytes = fd < 0 ? NULL : calloc(1, PROBE_SIZE);
+    ssize_t count = bytes ? read(fd, bytes, PROBE_SIZE) : -1;
+    if (count < 0)
+        return -errno;
+    superblock_identify(bytes, identity);
+    /* What could not be read is not known to be blank. */
+    identity->blank &= (size_t)count == PROBE_SIZE;
+    return 0;
+}
+
+static int open_disk_of(const char *partition, unsigned *sector_size)
+{
+    char path[PATH_MAX], target[PATH_MAX];
+    FORMAT(path, "/sys/class/block/%s", partition);
+    char *slash =
+        link_read_at(AT_FDCWD, path, target, sizeof(target)) == 0 ? strrchr(target, '/') : NULL;
+    if (!slash)
+        return -ENOENT;
+    *slash = '\0';
+    int fd = block_node_of(base_name(target), path, sizeof(path)) < 0
+                 ? -1
+                 : open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (ioctl(fd, BLKSSZGET, sector_size) < 0)
+        *sector_size = 512;
+    return fd;
+}
+
+int block_identify(const char *name, struct block_identity *identity)
+{
+    char path[PATH_MAX], value[64];
+    int number;
+    /* Opening a drive without a medium, or a suspended mapping, would only take time. */
+    if (class_attribute("block", name, "size", value) <= 0 || equal(value, "0") ||
+        (class_attribute("block", name, "dm/suspended", value) > 0 && equal(value, "1")))
+        return -ENOMEDIUM;
+    int error = block_node_of(name, path, sizeof(path));
+    if (error < 0 || (error = block_probe(path, identity)) < 0)
+        return error;
+    if (class_attribute("block", name, "partition", value) > 0 &&
+        parse_int(value, 1, INT_MAX, &number)) {
+        unsigned sector_size = 0;
+        AUTO_CLOSE int disk = open_disk_of(name, &sector_size);
+        partition_identify(disk, sector_size, (unsigned)number, identity);
+    }
+    return 0;
+}
+
+bool block_shares_disk_with(const char *name, const char *partition_uuid)
+{
+    unsigned sector_size = 0;
+    AUTO_CLOSE int disk = open_disk_of(name, &sector_size);
+    for (unsigned number = 1; disk >= 0 && number <= PARTITIONS_MAX; number++) {
+        struct block_identity identity = { 0 };
+        partition_identify(disk, sector_size, number, &identity);
+        if (strcasecmp(identity.partition_uuid, partition_uuid) == 0)
+            return true;
+    }
+    return false;
+}
+
+bool block_is_tag(const char *text)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(tags); i++)
+        if (after_prefix(text, tags[i]))
+            return true;
+    return false;
+}
+
+static bool has_tag(const struct block_identity *identity, const char *tag)
+{
+    const char *values[] = { identity->label, identity->uuid, identity->partition_label,
+                             identity->partition_uuid };
+    for (size_t i = 0; i < ARRAY_SIZE(tags); i++) {
+        const char *wanted = after_prefix(tag, tags[i]);
+        if (wanted)
+            return *wanted && (ends_with(tags[i], "UUID=") ? strcasecmp(wanted, values[i])
+                                                           : strcmp(wanted, values[i])) == 0;
+    }
+    return false;
+}
+
+/* A mapping shows the same file system as the device below it, and is the one to use. */
+static bool is_held(const char *name)
+{
+    char path[PATH_MAX];
+    AUTO_FOLDER struct folder holders;
+    FORMAT(path, "/sys/class/block/%s/holders", name);
+    return folder_open(&holders, AT_FDCWD, path) == 0 && folder_next(&holders);
+}
+
+int block_find(const char *tag, char *path, size_t size)
+{
+    AUTO_FOLDER struct folder devices;
+    int result = -ENOENT;
+    folder_open(&devices, AT_FDCWD, "/sys/class/block");
+    for (const char *name; (name = folder_next(&devices));) {
+        struct block_identity identity;
+        if (block_identify(name, &identity) < 0 || !has_tag(&identity, tag) ||
+            (!after_prefix(tag, "PART") && is_held(name)))
+            continue;
+        if (result == 0)
+            return -ENOTUNIQ;
+        result = block_node_of(name, path, size);
+    }
+    return result;
+}
+
+int mtd_number_of(const char *name)
+{
+    char quoted[128];
+    AUTO_BUFFER struct buffer table = { 0 };
+    if (!FORMAT(quoted, " \"%s\"", name) || file_read("/proc/mtd", MIB, &table, NULL) < 0)
+        return -ENOENT;
+    for (char *rest = table.data, *line; (line = strsep(&rest, "\n"));) {
+        int number;
+        if (ends_with(line, quoted) && after_prefix(line, "mtd") &&
+            parse_int(strsep(&line, ":") + strlen("mtd"), 0, INT_MAX, &number))
+            return number;
+    }
+    return -ENOENT;
+}
+
+static bool exists_in_root(const struct reader *reader, const char *path)
+{
+    char real_path[PATH_MAX];
+    return path_in_root(reader->root, path, real_path) == 0 && path_exists(real_path);
+}
+
+bool default_fstab_path(const struct reader *reader, char *path, size_t size)
+{
+    static const char *const suffixes[] = { "ro.boot.fstab_suffix", "ro.hardware",
+                                            "ro.boot.hardware.platform" };
+    static const char *const folders[] = {
+        "/odm/etc", "/vendor/etc",         "/system/etc", "/first_stage_ramdisk/system/etc",
+        "",         "/first_stage_ramdisk"
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(suffixes); i++) {
+        const char *suffix = reader->properties->get(reader->properties, suffixes[i]);
+        for (size_t j = 0; suffix && j < ARRAY_SIZE(folders); j++)
+            if (string_format(path, size, "%s/fstab.%s", folders[j], suffix) &&
+                exists_in_root(reader, path))
+                return true;
+    }
+    return (string_copy(path, size, "/fstab") && exists_in_root(reader, path)) ||
+           (string_copy(path, size, "/etc/fstab") && exists_in_root(reader, path));
+}

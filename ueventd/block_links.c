@@ -1,0 +1,258 @@
+/* The links to block devices: Android's under /dev/block, and Linux's under /dev/disk. */
+#include <ctype.h>
+#include <dirent.h>
+#include <stdarg.h>
+
+#include "lib/files.h"
+#include "lib/strings.h"
+#include "manager.h"
+#include "ueventd/block.h"
+
+#define NAME_SIZE 256
+#define ATTRIBUTE_PATIENCE_NS SECOND
+#define LINK_DEPTH_MAX 12
+
+/* The controller that a disk hangs off. */
+struct parent {
+    const char *type;
+    char name[NODE_PATH_SIZE];
+};
+
+PRINTF_LIKE(2) static void add_link(struct vector *links, const char *format, ...)
+{
+    struct buffer link = { 0 };
+    va_list args;
+    va_start(args, format);
+    buffer_vprintf(&link, format, args);
+    va_end(args);
+    if (link.failed || !link.data || !path_stays_inside(link.data + 1) ||
+        !vector_push(links, link.data))
+        buffer_free(&link);
+}
+
+static const char *property(const struct manager *manager, const char *name)
+{
+    const char *value = manager->reader->properties->get(manager->reader->properties, name);
+    return value && *value ? value : NULL;
+}
+
+static bool find_platform_parent(const char *devpath, struct parent *parent)
+{
+    char path[PATH_MAX], bus[NAME_SIZE];
+    FORMAT(path, "/sys%s", devpath);
+    for (char *slash; (slash = strrchr(path, '/')) && slash > path + strlen("/sys/devices");) {
+        string_copy(slash, (size_t)(path + sizeof(path) - slash), "/subsystem");
+        link_read_at(AT_FDCWD, path, bus, sizeof(bus));
+        *slash = '\0';
+        if (IS_ONE_OF(base_name(bus), "platform", "amba"))
+            return COPY(parent->name, after_prefix(path, "/sys/devices/platform/")
+                                          ?: path + strlen("/sys/devices/"));
+    }
+    return false;
+}
+
+static bool find_parent(const char *devpath, struct parent *parent)
+{
+    const char *below = after_prefix(devpath, "/devices/");
+    if (!below || after_prefix(below, "virtual/"))
+        return false;
+    parent->type = "platform";
+    if (find_platform_parent(devpath, parent))
+        return true;
+    const char *vbd = after_prefix(below, "vbd-"), *slash = strchr(below, '/');
+    if (!slash || (!vbd && !after_prefix(below, "pci")))
+        return false;
+    const char *start = vbd ?: below, *end = vbd ? slash : strchrnul(slash + 1, '/');
+    parent->type = vbd ? "vbd" : "pci";
+    return FORMAT(parent->name, "%.*s", (int)(end - start), start);
+}
+
+/* The DEV of each /dev/block/TYPE/DEV/by-name/ in the fstab. */
+static void add_fstab_boot_devices(const struct manager *manager, struct buffer *list)
+{
+    char path[PATH_MAX];
+    AUTO_BUFFER struct buffer text = { 0 };
+    if (!default_fstab_path(manager->reader, path, sizeof(path)) ||
+        text_load(manager->reader, path, &text, NULL) < 0)
+        return;
+    struct line_cursor cursor = { text.data, { path, 0 } };
+    for (char *line; (line = text_next_line(&cursor, manager->reader->diagnostics));) {
+        line[strcspn(line, " \t")] = '\0';
+        const char *type = after_prefix(line, "/dev/block/"), *end = strstr(line, "/by-name/");
+        const char *start = type ? strchr(type, '/') : NULL;
+        if (start && end > start)
+            buffer_printf(list, "%.*s,", (int)(end - start - 1), start + 1);
+    }
+}
+
+static bool is_boot_device(struct manager *manager, const char *name)
+{
+    if (!manager->boot_devices) {
+        struct buffer list = { 0 };
+        const char *given =
+            property(manager, "ro.boot.boot_devices") ?: property(manager, "ro.boot.boot_device");
+        buffer_printf(&list, given ? ",%s," : ",", given);
+        if (!given)
+            add_fstab_boot_devices(manager, &list);
+        manager->boot_devices = list.data;
+    }
+    char wanted[NODE_PATH_SIZE + 2];
+    FORMAT(wanted, ",%s,", name);
+    return manager->boot_devices && !property(manager, "ro.boot.boot_part_uuid") &&
+           strstr(manager->boot_devices, wanted);
+}
+
+/* androidboot.partition_map=vdb,metadata;vdc,userdata */
+static void add_mapped_names(const struct manager *manager, const char *device,
+                             struct vector *links)
+{
+    char map[4 * KIB];
+    COPY(map, property(manager, "ro.boot.partition_map") ?: "");
+    for (char *rest = map, *pair; (pair = strsep(&rest, ";"));)
+        if (equal(strsep(&pair, ","), device) && pair && !strchr(pair, '/'))
+            add_link(links, "/dev/block/by-name/%s", pair);
+}
+
+static const char *android_name(const char *name, char clean[NAME_SIZE])
+{
+    string_copy(clean, NAME_SIZE, name);
+    for (char *at = clean; *at; at++)
+        if (!isalnum((unsigned char)*at) && !strchr("_.-", *at))
+            *at = '_';
+    return clean;
+}
+
+void block_links_list(struct manager *manager, const struct uevent *event, struct vector *links)
+{
+    struct parent parent;
+    char name[NAME_SIZE];
+    const char *device = base_name(event->devpath);
+    if (!find_parent(event->devpath, &parent))
+        return;
+    add_link(links, "/dev/block/%s/%s/%s", parent.type, parent.name, device);
+    if (*event->partname)
+        add_link(links, "/dev/block/%s/%s/by-name/%s", parent.type, parent.name,
+                 android_name(event->partname, name));
+    if (event->partition >= 0)
+        add_link(links, "/dev/block/%s/%s/by-num/p%d", parent.type, parent.name, event->partition);
+    if (!is_boot_device(manager, parent.name))
+        return;
+    add_link(links, "/dev/block/by-name/%s", *event->partname ? name : device);
+    if (!*event->partname)
+        add_mapped_names(manager, device, links);
+}
+
+/* As udev writes them: whatever is not plainly harmless becomes \xNN. */
+static void add_escaped_link(struct vector *links, const char *folder, const char *name)
+{
+    AUTO_BUFFER struct buffer escaped = { 0 };
+    for (size_t length = strlen(name), at = 0, step; at < length; at += MAX(step, 1)) {
+        step = utf8_sequence_length(name + at, length - at);
+        if (step > 1 || isalnum((unsigned char)name[at]) || strchr("#+-.:=@_", name[at]))
+            buffer_append(&escaped, name + at, step);
+        else
+            buffer_printf(&escaped, "\\x%02x", (unsigned char)name[at]);
+    }
+    if (escaped.length > 0 && escaped.length < NAME_SIZE)
+        add_link(links, "%s/%s", folder, escaped.data);
+}
+
+static const char *attribute_of(const char *devpath, const char *name, char value[NAME_SIZE])
+{
+    char path[PATH_MAX];
+    FORMAT(path, "/sys%s/%s", devpath, name);
+    attribute_read_at(AT_FDCWD, path, value, NAME_SIZE);
+    return value;
+}
+
+static void list_probed_links(const struct manager *manager, const struct uevent *event,
+                              struct vector *links)
+{
+    const char *devpath = event->devpath, *device = base_name(devpath);
+    char value[NAME_SIZE];
+    struct block_identity identity;
+    if (after_prefix(device, "dm-")) {
+        /* Some kernels announce the device before its attributes are there. */
+        char path[PATH_MAX];
+        FORMAT(path, "/sys%s/dm/name", devpath);
+        path_wait(path, ATTRIBUTE_PATIENCE_NS);
+        add_escaped_link(links, "/dev/block/mapper", attribute_of(devpath, "dm/name", value));
+        add_escaped_link(links, "/dev/mapper", value);
+        add_escaped_link(links, "/dev/block/mapper/by-uuid",
+                         attribute_of(devpath, "dm/uuid", value));
+    }
+    if (!IS_ONE_OF(attribute_of(devpath, "queue/zoned", value), "", "none"))
+        add_link(links, "/dev/block/by-name/zoned_device");
+    const char *boot_partition = property(manager, "ro.boot.boot_part_uuid");
+    if (boot_partition && *event->partname && block_shares_disk_with(device, boot_partition))
+        add_link(links, "/dev/block/by-name/%s", android_name(event->partname, value));
+    if (block_identify(device, &identity) < 0)
+        return;
+    add_escaped_link(links, "/dev/disk/by-label", identity.label);
+    add_escaped_link(links, "/dev/disk/by-uuid", identity.uuid);
+    add_escaped_link(links, "/dev/disk/by-partlabel", identity.partition_label);
+    add_escaped_link(links, "/dev/disk/by-partuuid", identity.partition_uuid);
+}
+
+static void refresh(struct manager *manager, const char *devpath)
+{
+    char text[UEVENT_SIZE_MAX], node[NODE_PATH_SIZE];
+    AUTO_STRINGS struct vector links = { 0 };
+    struct uevent event;
+    FORMAT(node, "/dev/block/%s", base_name(devpath));
+    if (uevent_from_sysfs(&event, devpath, text)) {
+        block_links_list(manager, &event, &links);
+        size_t plain_count = links.count, rule = rule_for_path(manager, node, 0), applied;
+        for (size_t i = 0; i < plain_count; i++)
+            rule = rule_for_path(manager, links.items[i], rule);
+        applied = rule;
+        list_probed_links(manager, &event, &links);
+        for (size_t i = plain_count; i < links.count; i++)
+            rule = rule_for_path(manager, links.items[i], rule);
+        if (rule != applied)
+            rule_apply_to_node(manager, rule, node);
+    }
+    block_links_prune(manager, node, &links);
+    vector_each(char, link, &links)
+        link_add(manager, link, node);
+}
+
+void block_links_refresh(struct manager *manager, const struct vector *devpaths)
+{
+    struct map done = { 0 };
+    vector_each(char, devpath, devpaths) {
+        if (!map_get(&done, devpath))
+            refresh(manager, devpath);
+        map_put(&done, devpath, devpath);
+    }
+    map_free(&done);
+}
+
+static void prune_folder(const struct manager *manager, const char *path, const char *node,
+                         const struct vector *kept, unsigned depth)
+{
+    AUTO_FOLDER struct folder folder;
+    folder_open(&folder, AT_FDCWD, path);
+    for (const char *name; (name = folder_next(&folder));) {
+        char entry[2 * NODE_PATH_SIZE];
+        if ((folder.type != DT_DIR && folder.type != DT_LNK) || !FORMAT(entry, "%s/%s", path, name))
+            continue;
+        /* Links right in /dev/block are made by rc files, not here. */
+        bool keep = depth == 0 && equal(path, "/dev/block");
+        vector_each(char, link, kept)
+            keep |= equal(link, entry);
+        if (folder.type == DT_DIR && depth < LINK_DEPTH_MAX)
+            prune_folder(manager, entry, node, kept, depth + 1);
+        else if (!keep)
+            link_remove(manager, entry, node);
+    }
+}
+
+void block_links_prune(const struct manager *manager, const char *node, const struct vector *kept)
+{
+    prune_folder(manager, "/dev/disk", node, kept, 0);
+    prune_folder(manager, "/dev/mapper", node, kept, 0);
+    /* While a device is there, its other links under /dev/block cannot go out of date. */
+    prune_folder(manager, path_exists(node) && kept->count > 0 ? "/dev/block/mapper" : "/dev/block",
+                 node, kept, 0);
+}

@@ -1,0 +1,113 @@
+/* What each event leads to. */
+#include "lib/log.h"
+#include "lib/process.h"
+#include "lib/strings.h"
+#include "manager.h"
+#include "ueventd/modules.h"
+
+#define ERRAND_RETRY_NS SECOND
+
+static void on_errands_done(struct watch *watch)
+{
+    struct errands *errands = CONTAINER_OF(watch, struct errands, child);
+    loop_close_watch(errands->manager->loop, watch);
+    if (errands->waiting.count > 0)
+        loop_set_timer(errands->manager->loop, &errands->kick, 1);
+}
+
+static void on_kick(struct timer *timer)
+{
+    struct errands *errands = CONTAINER_OF(timer, struct errands, kick);
+    int channel;
+    pid_t pid =
+        helper_start(errands->process_name, errands->manager->loop, &errands->child, &channel);
+    if (pid == 0) {
+        errands_run_now(errands);
+        _exit(EXIT_SUCCESS);
+    }
+    if (pid > 0)
+        vector_free_items(&errands->waiting);
+    else
+        loop_set_timer(errands->manager->loop, timer, now_ns() + ERRAND_RETRY_NS);
+}
+
+void errands_add(struct errands *errands, const char *item)
+{
+    struct loop *loop = errands->manager->loop;
+    char *copy = strdup(item);
+    if (!copy || !vector_push(&errands->waiting, copy)) {
+        log_error("out of memory for %s", item);
+        free(copy);
+    } else if (loop && !errands->child.events && !errands->kick.deadline_ns) {
+        loop_set_timer(loop, &errands->kick, 1);
+    }
+}
+
+bool errands_are_done(const struct errands *errands)
+{
+    return !errands->child.events && errands->waiting.count == 0;
+}
+
+void errands_run_now(struct errands *errands)
+{
+    if (errands->waiting.count > 0)
+        errands->run(errands->manager, &errands->waiting);
+    vector_free_items(&errands->waiting);
+}
+
+/* The index is read anew for each batch: it is large, and a mount may have brought another. */
+static void load_modules(struct manager *manager, const struct vector *aliases)
+{
+    struct module_index index = { 0 };
+    (void)manager;
+    module_index_add_system_folders(&index);
+    vector_each(char, alias, aliases) {
+        struct failure failure;
+        int error = module_load(&index, alias, &failure);
+        /* A driver that matches, yet finds that the device is not for it, is nothing unusual. */
+        if (error < 0 && error != -ENOENT && error != -EALREADY)
+            log_message(error == -EPERM || error == -ENODEV ? LOG_LEVEL_INFO : LOG_LEVEL_ERROR,
+                        "%s: %s", alias, failure.text);
+    }
+    module_index_free(&index);
+}
+
+void manager_init(struct manager *manager, const struct reader *reader, struct loop *loop)
+{
+    *manager = (struct manager){
+        .reader = reader,
+        .loop = loop,
+        .module_loads = { "ueventd-modules", load_modules, manager,
+                          .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },
+        .disk_probes = { "ueventd-disks", block_links_refresh, manager,
+                         .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },
+    };
+}
+
+void manager_handle(struct manager *manager, const struct uevent *event)
+{
+    bool added = equal(event->action, "add"), removed = !added && equal(event->action, "remove");
+    bool is_block = equal(event->subsystem, "block");
+    bool has_node = event->major >= 0 && event->minor >= 0 && (is_block || !manager->blocks_only);
+    struct device *device = has_node ? registry_find(manager, event) : NULL;
+
+    if (manager->rules.sys_rules.count > 0 &&
+        (added || IS_ONE_OF(event->action, "change", "online", "bind")))
+        sys_rules_apply(manager, event);
+    if (device && (removed || !equal(device->devpath, event->devpath))) {
+        node_remove(manager, device);
+        device = NULL;
+    }
+    if (device)
+        device->seen = true;
+    if (has_node && (added || (!removed && !device && IS_ONE_OF(event->action, "change", "move"))))
+        node_add(manager, event);
+    if (has_node && is_block)
+        errands_add(&manager->disk_probes, event->devpath);
+    if (manager->rules.drivers.count > 0 && IS_ONE_OF(event->action, "bind", "unbind"))
+        nodes_follow_driver(manager, event, equal(event->action, "bind"));
+    if (added && manager->rules.loads_modules && *event->modalias)
+        errands_add(&manager->module_loads, event->modalias);
+    if (added && *event->firmware && equal(event->subsystem, "firmware") && manager->loop)
+        firmware_serve(manager, event);
+}

@@ -1,0 +1,187 @@
+/* Loading modules in the right order, with the right options. */
+#include "ueventd/modules.h"
+
+#include <fnmatch.h>
+#include <sys/syscall.h>
+
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/process.h"
+#include "lib/strings.h"
+
+#define INIT_COMPRESSED_FILE 4
+#define WORDS_MAX 256
+#define DEPTH_MAX 32
+
+static int load_matching(struct module_index *index, const char *name, unsigned depth,
+                         struct failure *failure);
+
+int module_insert(const char *path, const char *options, int flags, struct failure *failure)
+{
+    bool compressed = ends_with(path, ".xz") || ends_with(path, ".gz") || ends_with(path, ".zst");
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return fail_errno(failure, "cannot open %s", path);
+    if (syscall(SYS_finit_module, fd, options, flags | (compressed ? INIT_COMPRESSED_FILE : 0)) ==
+            0 ||
+        errno == EEXIST)
+        return 0;
+    if (compressed && (errno == EOPNOTSUPP || errno == EINVAL))
+        return fail_errno(
+            failure,
+            "cannot load %s; the kernel may not unpack this format (CONFIG_MODULE_DECOMPRESS)",
+            path);
+    if (errno == ENOENT)
+        return fail(failure, "cannot load %s: it needs a symbol of a module that is not loaded",
+                    path);
+    return fail_errno(failure, "cannot load %s", path);
+}
+
+/* Each "module.key=value" on the kernel's command line. */
+static void add_command_line_options(const struct module_index *index, const struct module *module,
+                                     struct buffer *options)
+{
+    char line[8 * KIB];
+    attribute_read("/proc/cmdline", line);
+    bool quoted = false;
+    for (char *word = line, *at = line; *word; at++) {
+        quoted ^= *at == '"';
+        if (*at && (quoted || *at != ' '))
+            continue;
+        char *next = *at ? at + 1 : at, *dot = word + strcspn(word, ".= /");
+        *at = '\0';
+        if (dot < at && *dot == '.') {
+            *dot = '\0';
+            if (module_find(index, word) == module)
+                buffer_printf(options, " %s", dot + 1);
+        }
+        word = next;
+    }
+}
+
+static void add_program_options(const struct module *module, struct buffer *options)
+{
+    char command[KIB], *words[34] = { 0 };
+    AUTO_BUFFER struct buffer output = { 0 };
+    struct failure failure = { "expected a user and a program" };
+    COPY(command, module->options_program);
+    size_t count = split_words(command, words, ARRAY_SIZE(words) - 1);
+    struct tool tool = { words + 1, (char *[]){ NULL }, words[0], NULL, &output };
+    if (count < 2 || tool_run(&tool, &failure) != 0)
+        log_error("no dyn_options for %s: %s", module->name, failure.text);
+    else if (output.data)
+        buffer_printf(options, " %s", trim(output.data));
+}
+
+static int insert(const struct module_index *index, const struct module *module,
+                  struct failure *failure)
+{
+    char path[PATH_MAX];
+    AUTO_BUFFER struct buffer options = { 0 };
+    FORMAT(path, "/sys/module/%s/initstate", module->name);
+    if (path_exists(path))
+        return 0;
+    buffer_add(&options, module->options ?: "");
+    if (module->options_program)
+        add_program_options(module, &options);
+    add_command_line_options(index, module, &options);
+    FORMAT(path, "%s/%s", module->path[0] == '/' ? "" : module->folder, module->path);
+    int error = module_insert(path, buffer_text(&options), 0, failure);
+    if (error == 0)
+        log_info("loaded the module %s", module->name);
+    return error;
+}
+
+static void load_soft_dependencies(struct module_index *index, const struct module *module,
+                                   const char *stage, unsigned depth)
+{
+    AUTO_BUFFER struct buffer list = { 0 };
+    buffer_add(&list, module->soft_dependencies ?: "");
+    bool wanted = false;
+    for (char *rest = list.data, *word; (word = strsep(&rest, " \t"));) {
+        struct failure ignored;
+        if (IS_ONE_OF(word, "pre:", "post:"))
+            wanted = equal(word, stage);
+        else if (wanted && *word)
+            load_matching(index, word, depth + 1, &ignored);
+    }
+}
+
+static int load(struct module_index *index, struct module *module, unsigned depth,
+                struct failure *failure);
+
+static int load_dependencies(struct module_index *index, const struct module *module,
+                             unsigned depth, struct failure *failure)
+{
+    char *paths[WORDS_MAX];
+    size_t count = split_words(module->dependencies, paths, WORDS_MAX);
+    int error = 0;
+    for (size_t i = MIN(count, WORDS_MAX); error == 0 && i-- > 0;) {
+        struct module *needed = module_find(index, paths[i]);
+        error = needed && needed->path ? load(index, needed, depth + 1, failure)
+                                       : fail(failure, "%s needs %s, which is not in modules.dep",
+                                              module->name, paths[i]);
+    }
+    return error;
+}
+
+static int load(struct module_index *index, struct module *module, unsigned depth,
+                struct failure *failure)
+{
+    if (module->blocked) {
+        failure_set(failure, "the module %s is on the blocklist", module->name);
+        return -EPERM;
+    }
+    if (module->state == MODULE_FAILED || depth > DEPTH_MAX) {
+        failure_set(failure, "the module %s cannot be loaded", module->name);
+        return -EALREADY;
+    }
+    if (module->state != MODULE_UNTRIED)
+        return 0;
+    module->state = MODULE_LOADING;
+    int error = load_dependencies(index, module, depth, failure);
+    if (error == 0) {
+        load_soft_dependencies(index, module, "pre:", depth);
+        error = insert(index, module, failure);
+    }
+    module->state = error < 0 ? MODULE_FAILED : MODULE_LOADED;
+    module->blocked = error == -EPERM && ends_with(failure->text, "blocklist");
+    if (error == 0)
+        load_soft_dependencies(index, module, "post:", depth);
+    return error == -ENOENT ? -EINVAL : error;
+}
+
+static int load_matching(struct module_index *index, const char *name, unsigned depth,
+                         struct failure *failure)
+{
+    struct module *module = strchr(name, ':') ? NULL : module_find(index, name);
+    if (module && module->path)
+        return load(index, module, depth, failure);
+    int result = fail_with(failure, -ENOENT, "no module is known as %s", name);
+    vector_each(struct module_alias, alias, &index->aliases) {
+        if (strncmp(alias->pattern, name, alias->literal_length) != 0 ||
+            fnmatch(alias->pattern, name, 0) != 0)
+            continue;
+        module = module_find(index, alias->module);
+        int error = module && module->path ? load(index, module, depth, failure) : result;
+        result = result == 0 ? 0 : error;
+    }
+    return result;
+}
+
+int module_load(struct module_index *index, const char *name, struct failure *failure)
+{
+    return load_matching(index, name, 0, failure);
+}
+
+bool module_request(const char *name)
+{
+    struct module_index index = { 0 };
+    struct failure failure;
+    int error =
+        module_index_add_system_folders(&index) < 0 ? -ENOENT : module_load(&index, name, &failure);
+    if (error < 0 && error != -ENOENT)
+        log_error("%s", failure.text);
+    module_index_free(&index);
+    return error == 0;
+}

@@ -1,0 +1,115 @@
+/* ueventd's start and its loop. */
+#include "ueventd/ueventd.h"
+
+#include <signal.h>
+
+#include "lib/files.h"
+#include "lib/log.h"
+#include "manager.h"
+#include "property/protocol.h"
+#include "property/tools.h"
+
+#define DEFAULT_BUFFER_SIZE (16 * MIB)
+/* A disk or a module that hangs must not hold the boot up for longer than this. */
+#define COLDPLUG_PATIENCE_NS (20 * SECOND)
+#define EVENTS_A_TURN 256
+
+struct daemon {
+    struct manager manager;
+    struct loop loop;
+    struct watch socket;
+    struct timer coldplug_deadline;
+};
+
+static void note_whether_init_listens(struct manager *manager)
+{
+    manager->announces =
+        equal(system_properties.get(&system_properties, DEVICE_EVENTS_PROPERTY) ?: "", "1");
+}
+
+static void on_events(struct watch *socket)
+{
+    struct manager *manager = &CONTAINER_OF(socket, struct daemon, socket)->manager;
+    char text[UEVENT_SIZE_MAX];
+    struct uevent event;
+    int result = 0;
+    note_whether_init_listens(manager);
+    for (int i = 0; i < EVENTS_A_TURN && result >= 0; i++)
+        if ((result = uevent_receive(socket->fd, text, &event)) > 0)
+            manager_handle(manager, &event);
+    if (result == -ENOBUFS) {
+        log_warning("events were lost to an overflow; scanning all devices again");
+        /* What is still queued is older than what the scan will see. */
+        while (uevent_receive(socket->fd, text, &event) != -EAGAIN)
+            continue;
+        manager_scan(manager);
+    }
+    registry_save(manager);
+}
+
+static void on_coldplug_deadline(struct timer *timer)
+{
+    (void)timer;
+    log_warning("a disk or a module is slow; the boot goes on without waiting for it");
+}
+
+/* A module brings devices, which bring more modules and disks. */
+static void settle(struct daemon *daemon)
+{
+    const struct manager *manager = &daemon->manager;
+    daemon->coldplug_deadline.on_expiry = on_coldplug_deadline;
+    loop_set_timer(&daemon->loop, &daemon->coldplug_deadline, now_ns() + COLDPLUG_PATIENCE_NS);
+    while (daemon->coldplug_deadline.deadline_ns) {
+        on_events(&daemon->socket);
+        if (errands_are_done(&manager->module_loads) && errands_are_done(&manager->disk_probes))
+            break;
+        loop_turn(&daemon->loop, true);
+    }
+    loop_set_timer(&daemon->loop, &daemon->coldplug_deadline, 0);
+}
+
+static int ueventd_main(int argc, char **argv)
+{
+    static struct daemon daemon;
+    static struct diagnostics diagnostics = { .emit = diagnostics_log };
+    static const struct reader reader = { .diagnostics = &diagnostics,
+                                          .properties = &system_properties };
+    struct manager *manager = &daemon.manager;
+    if (argc > 1)
+        return usage_error("unexpected argument '%s'", argv[1]);
+    if (geteuid() != 0)
+        return program_error("only root can manage devices");
+    umask(0);
+    log_to_kmsg("ueventd");
+    signal(SIGCHLD, SIG_IGN);
+    manager_init(manager, &reader, &daemon.loop);
+
+    /* The socket comes before the scan, so that no device falls between the two. */
+    int error = device_rules_read_boot_files(&manager->rules, &reader);
+    daemon.socket.fd = error < 0 ? error
+                                 : uevent_socket_open(manager->rules.receive_buffer_size
+                                                          ?: (int64_t)DEFAULT_BUFFER_SIZE);
+    daemon.socket.on_ready = on_events;
+    error = daemon.socket.fd < 0 ? daemon.socket.fd : loop_open(&daemon.loop);
+    if (error < 0 || (error = loop_watch(&daemon.loop, &daemon.socket, EPOLLIN)) < 0) {
+        log_fatal("cannot listen for devices: %s", strerror(-error));
+        return EXIT_FAILURE;
+    }
+    note_whether_init_listens(manager);
+    registry_load(manager);
+    manager_scan(manager);
+    settle(&daemon);
+    close(open("/dev/.coldboot_done", O_WRONLY | O_CREAT | O_CLOEXEC, 0));
+    if (!system_properties.get(&system_properties, "ro.cold_boot_done"))
+        property_send("ro.cold_boot_done", "true");
+    for (;;)
+        loop_turn(&daemon.loop, true);
+}
+
+const struct program ueventd_program = {
+    "ueventd",
+    "Usage: ueventd\n"
+    "Make the nodes in /dev as /ueventd.rc says, and load firmware and modules.\n"
+    "It is meant to run as a service of init.\n",
+    ueventd_main,
+};
