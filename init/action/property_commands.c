@@ -1,0 +1,70 @@
+/* Commands for properties and events. */
+#include "init/init.h"
+
+static int check_property_name(char *const *args, struct failure *failure)
+{
+    const char *fault = property_name_fault(args[0])
+                            ?: after_prefix(args[0], "ctl.")
+                               ? NULL
+                               : property_value_fault(args[0], args[1]);
+    return fault ? fail(failure, "property '%.100s': %s", args[0], fault) : 0;
+}
+
+static int run_setprop(struct command_call *call)
+{
+    return store_set(&call->init->store, call->args[0], call->args[1], call->failure);
+}
+
+static int run_wait_for_prop(struct command_call *call)
+{
+    if (store_equals(&call->init->store, call->args[0], call->args[1]))
+        return 0;
+    log_notice("%s:%u: waiting for property %s to be '%s'", call->origin.file, call->origin.line,
+               call->args[0], call->args[1]);
+    return runner_wait(call, WAIT_PROPERTY, call->args[0], call->args[1]);
+}
+
+static int run_trigger(struct command_call *call)
+{
+    queue_trigger(&call->init->queue, call->args[0]);
+    return 0;
+}
+
+static int run_load_system_props(struct command_call *call)
+{
+    struct init *init = call->init;
+    int error = store_load_rules(&init->store, &init->reader);
+    if (error == 0)
+        error = store_load_files(&init->store, PROP_FILES_SYSTEM, &init->reader);
+    return explain(call->failure, error, "cannot load the prop files");
+}
+
+static int run_load_persist_props(struct command_call *call)
+{
+    struct init *init = call->init;
+    /* A save that is under way belongs to the store as it was. */
+    if (persist_is_busy(&init->store.persist))
+        return runner_wait(call, WAIT_RETRY, "", "");
+    int error = store_load_files(&init->store, PROP_FILES_LOCAL, &init->reader);
+    if (error < 0)
+        return fail_with(call->failure, error, "cannot load /data/local.prop");
+    return store_load_persistent(&init->store, call->failure);
+}
+
+int run_load_all_props(struct command_call *call)
+{
+    int error = run_load_system_props(call);
+    return error < 0 ? error : run_load_persist_props(call);
+}
+
+/* clang-format off */
+const struct command_spec property_commands[] = {
+    { "setprop", 2, 2, IN_MODEL, .subcontext = true, .check = check_property_name, .run = run_setprop },
+    { "trigger", 1, 1, IN_MODEL, .roles = "e", .run = run_trigger },
+    { "wait_for_prop", 2, 2, IN_MODEL, .check = check_property_name, .run = run_wait_for_prop },
+    { "load_all_props", 0, 0, .run = run_load_all_props },
+    { "load_persist_props", 0, 0, .run = run_load_persist_props },
+    { "load_system_props", 0, 0, .run = run_load_system_props },
+    { NULL },
+};
+/* clang-format on */

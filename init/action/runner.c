@@ -1,0 +1,226 @@
+#include "init/action/runner.h"
+
+#include "init/action/worker.h"
+#include "init/init.h"
+#include "lib/expand.h"
+#include "lib/strings.h"
+
+#define RETRY_NS (20 * MILLISECOND)
+#define RETRY_FOR_NS (10 * SECOND)
+
+const char *command_text(char *const *words, char *text, size_t size)
+{
+    size_t length = 0;
+    for (text[0] = '\0'; *words && length + 2 < size; words++) {
+        if (length > 0)
+            text[length++] = ' ';
+        string_copy(text + length, size - length, **words ? *words : "\"\"");
+        length += strlen(text + length);
+    }
+    return text;
+}
+
+static void stop_waiting(struct runner *runner)
+{
+    loop_set_timer(&runner->init->loop, &runner->timeout, 0);
+    arena_free(&runner->arena);
+    runner->wait = WAIT_NONE;
+    runner->words = NULL;
+    runner->name = runner->value = NULL;
+    runner->pid = 0;
+}
+
+void runner_finish(struct runner *runner, int error, const struct failure *failure)
+{
+    const struct command *command = runner->command;
+    if (error < 0) {
+        char text[160];
+        bool harmless = error == -ENOENT && command->spec->optional;
+        log_message(harmless ? LOG_LEVEL_INFO : LOG_LEVEL_ERROR, "%s:%u: '%s' failed: %s",
+                    command->origin.file, command->origin.line,
+                    command_text(command->words, text, sizeof(text)), failure->text);
+    }
+    bool took_time = runner->wait != WAIT_NONE && (runner->wait != WAIT_WORKER ||
+                                                   now_ns() - runner->began_ns > 50 * MILLISECOND);
+    if (took_time && !runner->service)
+        queue_note_pause(&runner->init->queue);
+    stop_waiting(runner);
+    runner->command = NULL;
+}
+
+void runner_abandon(struct runner *runner)
+{
+    stop_waiting(runner);
+    runner->command = NULL;
+    worker_dismiss(runner);
+}
+
+int runner_wait(struct command_call *call, enum wait_kind kind, const char *name, const char *value)
+{
+    struct runner *runner = call->runner;
+    runner->name = arena_string(&runner->arena, name);
+    runner->value = arena_string(&runner->arena, value);
+    if (!runner->name || !runner->value)
+        return fail_no_memory(call->failure);
+    runner->wait = kind;
+    if (kind == WAIT_RETRY)
+        runner_set_timeout(runner, RETRY_NS);
+    return 0;
+}
+
+void runner_set_timeout(struct runner *runner, int64_t timeout_ns)
+{
+    loop_set_timer(&runner->init->loop, &runner->timeout, timeout_ns ? now_ns() + timeout_ns : 0);
+}
+
+static int dispatch(struct runner *runner, struct failure *failure)
+{
+    const struct command *command = runner->command;
+    const struct command_spec *spec = command->spec;
+    int error = expand_words(command->words, &runner->init->store.source, &runner->arena,
+                             &runner->words, failure);
+    if (error < 0)
+        return error == -ENOENT ? -EINVAL : error;
+    struct command_call call = { runner->init,      runner, command->origin,
+                                 runner->words + 1, 0,      failure };
+    while (call.args[call.count])
+        call.count++;
+    if (spec->check && runner->words != command->words &&
+        (error = spec->check(call.args, failure)) < 0)
+        return error;
+    if (!spec->run)
+        return fail(failure, "this version of ainit cannot run '%s'", spec->name);
+    return spec->place == IN_WORKER ? worker_delegate(&call, spec) : spec->run(&call);
+}
+
+static void attempt(struct runner *runner)
+{
+    struct failure failure;
+    struct queue *queue = &runner->init->queue;
+    queue->cause = runner->cause;
+    int error = dispatch(runner, &failure);
+    queue->cause = (struct cause){ .kind = CAUSE_INIT };
+
+    /* A boot must not lose a command to a shortage of memory or descriptors that soon passes. */
+    if (error_is_transient(error) && runner->command->spec->place != IN_MODEL &&
+        now_ns() - runner->began_ns < RETRY_FOR_NS) {
+        runner->wait = WAIT_RETRY;
+        runner_set_timeout(runner, RETRY_NS);
+    } else if (error < 0 || runner->wait == WAIT_NONE) {
+        runner_finish(runner, error, &failure);
+    }
+}
+
+static void on_timeout(struct timer *timer)
+{
+    struct runner *runner = CONTAINER_OF(timer, struct runner, timeout);
+    if (runner->wait == WAIT_RETRY) {
+        stop_waiting(runner);
+        attempt(runner);
+        return;
+    }
+    struct failure failure;
+    failure_set(&failure, "gave up waiting after %lld s",
+                (long long)((now_ns() - runner->began_ns) / SECOND));
+    if (runner->wait == WAIT_WORKER)
+        worker_kill(runner);
+    runner_finish(runner, -ETIMEDOUT, &failure);
+}
+
+void runner_init(struct runner *runner, struct init *init)
+{
+    *runner =
+        (struct runner){ .init = init, .timeout.on_expiry = on_timeout, .worker.channel.fd = -1 };
+}
+
+void runner_run(struct runner *runner, const struct command *command)
+{
+    runner->command = command;
+    runner->cause = runner->init->queue.cause;
+    runner->began_ns = now_ns();
+    attempt(runner);
+}
+
+void runners_notify(struct init *init, enum wait_kind kind, const char *name, const char *value)
+{
+    for (struct runner *runner = &init->runner; runner; runner = runner->next)
+        if (runner->wait == kind && equal(runner->name, name) &&
+            (!value || equal(runner->value, value)))
+            runner_finish(runner, 0, NULL);
+}
+
+bool hooks_start(struct init *init, struct service *service)
+{
+    struct runner *runner = service->hooks;
+    if (!runner || runner->service || service->def->onrestart.count == 0)
+        return false;
+    runner->service = service;
+    runner->next_hook = 0;
+    runner->next = init->runner.next;
+    init->runner.next = runner;
+    return true;
+}
+
+static void step_queue(struct init *init)
+{
+    struct queue *queue = &init->queue;
+    const struct command *command = queue_next(queue);
+    if (!command)
+        return;
+    const struct action *action = queue_current_action(queue);
+    char text[PROPERTY_VALUE_SIZE];
+    if (queue->next_command == 1) {
+        bool built_in = action->index < init->config->own_action_count;
+        log_message(built_in ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "action '%s' (%s:%u)",
+                    action->trigger, action->origin.file, action->origin.line);
+        store_show(&init->store, "init.action", action->trigger);
+    }
+    store_show(&init->store, "init.command", command_text(command->words, text, sizeof(text)));
+    log_debug("%s:%u: %s", command->origin.file, command->origin.line, text);
+    init->queue_was_busy = true;
+    runner_run(&init->runner, command);
+}
+
+/* Returns false once the runner has run its last line. */
+static bool step_hooks(struct runner *runner)
+{
+    const struct service_def *def = runner->service->def;
+    if (runner->next_hook >= def->onrestart.count)
+        return false;
+    runner->init->queue.cause =
+        (struct cause){ CAUSE_HOOK, def->index, (uint32_t)runner->next_hook };
+    runner_run(runner, def->onrestart.items[runner->next_hook++]);
+    return true;
+}
+
+bool runners_step(struct init *init)
+{
+    bool more = false;
+    for (struct runner **link = &init->runner.next, *runner; (runner = *link);) {
+        if (runner->wait != WAIT_NONE || step_hooks(runner)) {
+            link = &runner->next;
+            continue;
+        }
+        struct service *service = runner->service;
+        *link = runner->next;
+        runner->service = NULL;
+        worker_dismiss(runner);
+        service_handle(&init->supervisor, service, SERVICE_HOOKS_DONE);
+    }
+    if (init->runner.wait == WAIT_NONE)
+        step_queue(init);
+    if (init->queue_was_busy && init->runner.wait == WAIT_NONE && !queue_has_work(&init->queue)) {
+        init->queue_was_busy = false;
+        worker_dismiss(&init->runner);
+        store_show(&init->store, "init.action", "");
+        store_show(&init->store, "init.command", "");
+    }
+    for (const struct runner *runner = &init->runner; runner; runner = runner->next)
+        more |= runner->wait == WAIT_NONE && (runner->service || queue_has_work(&init->queue));
+    return more;
+}
+
+bool runners_are_idle(const struct init *init)
+{
+    return !init->runner.next && init->runner.wait == WAIT_NONE && !queue_has_work(&init->queue);
+}

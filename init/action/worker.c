@@ -1,0 +1,184 @@
+#include "init/action/worker.h"
+
+#include <signal.h>
+
+#include "init/init.h"
+#include "lib/process.h"
+#include "lib/strings.h"
+
+#define REQUEST_SIZE_MAX (sizeof(struct request) + 2 * STATEMENT_MAX)
+
+/* The worker is the same image, so it can be handed a pointer. */
+struct request {
+    const struct command_spec *spec;
+    char words[];
+};
+
+enum reply_kind {
+    REPLY_DONE,
+    REPLY_PUBLISH,
+    REPLY_TRIGGER,
+};
+
+struct reply {
+    enum reply_kind kind;
+    int error;
+    char name[128];
+    struct failure text;
+};
+
+/* Set in a worker only. */
+static int channel_to_init = -1;
+static const struct area *shared_area;
+
+static void send_reply(enum reply_kind kind, int error, const char *name, const char *text)
+{
+    struct reply reply = { .kind = kind, .error = error };
+    COPY(reply.name, name);
+    COPY(reply.text.text, text);
+    send(channel_to_init, &reply, sizeof(reply), MSG_NOSIGNAL);
+}
+
+void worker_publish(const char *name, const char *value)
+{
+    send_reply(REPLY_PUBLISH, 0, name, value);
+}
+
+void worker_trigger(const char *event)
+{
+    send_reply(REPLY_TRIGGER, 0, event, "");
+}
+
+/* The store's own index stopped at the fork; the area is live. */
+static const char *get_live_property(const struct property_source *source, const char *name)
+{
+    static char scratch[PROPERTY_VALUE_SIZE];
+    const struct area_record *record = area_find(shared_area, name);
+    (void)source;
+    return record ? area_value(shared_area, record, scratch, NULL) : NULL;
+}
+
+const struct property_source *worker_properties(const struct command_call *call)
+{
+    static const struct property_source live = { get_live_property };
+    shared_area = &call->init->store.writer.area;
+    return &live;
+}
+
+static int serve_request(struct command_call call, const struct request *request, size_t size)
+{
+    struct vector args = { 0 };
+    bool listed = true;
+    for (const char *word = request->words; word < (const char *)request + size;
+         word += strlen(word) + 1)
+        listed &= vector_push(&args, (void *)word);
+    call.count = args.count;
+    listed &= vector_push(&args, NULL);
+    call.args = (char **)args.items;
+    int error = listed ? request->spec->run(&call) : fail_no_memory(call.failure);
+    vector_free(&args);
+    return error;
+}
+
+static _Noreturn void serve(struct command_call call)
+{
+    static union {
+        struct request request;
+        char bytes[REQUEST_SIZE_MAX];
+    } message;
+    signal(SIGPIPE, SIG_IGN);
+    for (ssize_t size; (size = recv(channel_to_init, &message, sizeof(message), 0)) > 0;) {
+        call.failure->text[0] = '\0';
+        int error = serve_request(call, &message.request, (size_t)size);
+        send_reply(REPLY_DONE, error, "", call.failure->text);
+    }
+    _exit(EXIT_SUCCESS);
+}
+
+static void finish(struct runner *runner, int error, struct failure *failure)
+{
+    const struct command *command = runner->command;
+    struct failure unused;
+    if (command->spec->then)
+        command->spec->then(&(struct command_call){ runner->init, runner, command->origin,
+                                                    runner->words + 1, .failure = &unused });
+    runner_finish(runner, error, failure);
+}
+
+static void on_reply(struct watch *channel)
+{
+    struct runner *runner = CONTAINER_OF(channel, struct runner, worker.channel);
+    struct init *init = runner->init;
+    struct reply reply;
+    ssize_t size = recv(channel->fd, &reply, sizeof(reply), MSG_DONTWAIT);
+    if (size < 0 && errno == EAGAIN)
+        return;
+    if (size != sizeof(reply)) {
+        worker_dismiss(runner);
+        reply = (struct reply){ REPLY_DONE, -ECHILD, "", { "the process that ran it died" } };
+    }
+    if (runner->wait != WAIT_WORKER)
+        return;
+    reply.name[sizeof(reply.name) - 1] = reply.text.text[sizeof(reply.text.text) - 1] = '\0';
+    init->queue.cause = runner->cause;
+    if (reply.kind == REPLY_DONE)
+        finish(runner, reply.error, &reply.text);
+    else if (reply.kind == REPLY_PUBLISH && !runner->worker.for_vendor)
+        store_publish(&init->store, reply.name, reply.text.text);
+    else if (reply.kind == REPLY_TRIGGER && !runner->worker.for_vendor)
+        queue_trigger(&init->queue, reply.name);
+    init->queue.cause = (struct cause){ .kind = CAUSE_INIT };
+}
+
+static int hire(struct command_call *call)
+{
+    struct worker *worker = &call->runner->worker;
+    int channel = -1;
+    worker->channel.on_ready = on_reply;
+    pid_t pid = helper_start("init-worker", &call->init->loop, &worker->channel, &channel);
+    if (pid == 0) {
+        channel_to_init = channel;
+        serve(*call);
+    }
+    worker->pid = MAX(pid, 0);
+    return explain(call->failure, pid, "cannot start a process for it");
+}
+
+int worker_delegate(struct command_call *call, const struct command_spec *spec)
+{
+    struct runner *runner = call->runner;
+    AUTO_BUFFER struct buffer request = { 0 };
+    buffer_append(&request, &(struct request){ spec }, sizeof(struct request));
+    for (char **arg = call->args; *arg; arg++)
+        buffer_append(&request, *arg, strlen(*arg) + 1);
+    if (request.failed)
+        return fail_no_memory(call->failure);
+    int error = runner->worker.pid ? 0 : hire(call);
+    if (error < 0)
+        return error;
+    if (send(runner->worker.channel.fd, request.data, request.length, MSG_DONTWAIT | MSG_NOSIGNAL) <
+        0) {
+        error = fail_errno(call->failure, "cannot hand it to the worker");
+        worker_dismiss(runner);
+        return error == -EPIPE ? -EAGAIN : error;
+    }
+    runner->wait = WAIT_WORKER;
+    return 0;
+}
+
+void worker_dismiss(struct runner *runner)
+{
+    if (runner->worker.pid)
+        loop_close_watch(&runner->init->loop, &runner->worker.channel);
+    runner->worker.pid = 0;
+}
+
+void worker_kill(struct runner *runner)
+{
+    /* Its end of the channel is open for as long as it lives, so the pid is still its own. */
+    char byte;
+    if (runner->worker.pid &&
+        recv(runner->worker.channel.fd, &byte, 1, MSG_DONTWAIT | MSG_PEEK) < 0)
+        kill(runner->worker.pid, SIGKILL);
+    worker_dismiss(runner);
+}

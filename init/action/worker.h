@@ -1,0 +1,18 @@
+/*
+ * A forked copy of init that runs the commands which may block. It stays for as long as its
+ * runner has work, so a boot pays for one fork, not for one a command.
+ */
+#pragma once
+
+#include "init/action/runner.h"
+
+/* Sends the call to the worker, and makes the runner wait for it. */
+int worker_delegate(struct command_call *call, const struct command_spec *spec);
+/* The worker exits once it has finished what it is doing. The next command gets a fresh one. */
+void worker_dismiss(struct runner *runner);
+void worker_kill(struct runner *runner);
+
+/* For handlers in the worker. */
+const struct property_source *worker_properties(const struct command_call *call);
+void worker_publish(const char *name, const char *value);
+void worker_trigger(const char *event);

@@ -1,0 +1,88 @@
+#include "init/boot/early.h"
+
+#include <sys/mount.h>
+#include <sys/reboot.h>
+#include <sys/sysmacros.h>
+
+#include "init/service/launch.h"
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/process.h"
+
+#define HARDENED (MS_NOSUID | MS_NODEV | MS_NOEXEC)
+
+static const struct early_mount {
+    const char *type, *path, *options;
+    unsigned long flags;
+} mounts[] = {
+    { "tmpfs", "/dev", "mode=0755", MS_NOSUID },
+    { "proc", "/proc", NULL, HARDENED },
+    { "sysfs", "/sys", NULL, HARDENED },
+    { "devpts", "/dev/pts", NULL, MS_NOSUID | MS_NOEXEC },
+};
+
+/* Enough for init and a shell to work even if no ueventd ever runs. */
+static const struct {
+    char path[14];
+    unsigned char major, minor;
+    unsigned short mode;
+} nodes[] = {
+    { "/dev/null", 1, 3, 0666 },    { "/dev/zero", 1, 5, 0666 },  { "/dev/random", 1, 8, 0666 },
+    { "/dev/urandom", 1, 9, 0666 }, { "/dev/kmsg", 1, 11, 0600 }, { "/dev/tty", 5, 0, 0666 },
+    { "/dev/console", 5, 1, 0600 }, { "/dev/ptmx", 5, 2, 0666 },
+};
+
+bool early_detect_container(void)
+{
+    /* Only the first pid namespace may decide on that key. */
+    return reboot(RB_DISABLE_CAD) < 0;
+}
+
+static int mount_if_missing(const struct early_mount *entry)
+{
+    if (mkdir(entry->path, 0755) < 0 && path_is_mount_point(entry->path))
+        return 0;
+    return or_errno(mount(entry->type, entry->path, entry->type, entry->flags, entry->options));
+}
+
+/* Descriptors 0 to 2 must be taken, or the next file opened would become some child's stdout. */
+static void point_stdio_at_null(void)
+{
+    int fd = open("/dev/null", O_RDWR);
+    if (fd < 0)
+        fd = open("/", O_PATH);
+    for (int target = 0; target <= STDERR_FILENO; target++)
+        dup2(fd, target);
+    if (fd > STDERR_FILENO)
+        close(fd);
+}
+
+void early_prepare(bool in_container)
+{
+    int errors[ARRAY_SIZE(mounts)];
+    umask(0);
+    signals_reset();
+    close_other_fds(NULL, 0);
+    for (size_t i = 0; i < ARRAY_SIZE(mounts); i++)
+        errors[i] = in_container ? 0 : mount_if_missing(&mounts[i]);
+    for (size_t i = 0; i < ARRAY_SIZE(nodes) && !in_container; i++)
+        mknod(nodes[i].path, S_IFCHR | nodes[i].mode, makedev(nodes[i].major, nodes[i].minor));
+
+    bool has_kmsg = !in_container && path_exists("/dev/kmsg");
+    int stream = has_kmsg ? -1 : fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    point_stdio_at_null();
+    if (has_kmsg) {
+        /* Else the kernel drops all but ten lines in five seconds. */
+        attribute_write("/proc/sys/kernel/printk_devkmsg", "on\n");
+        log_to_kmsg("init");
+    } else {
+        log_to_stream("init", stream);
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(mounts); i++)
+        if (errors[i] < 0)
+            log_error("cannot mount %s on %s: %s", mounts[i].type, mounts[i].path,
+                      strerror(-errors[i]));
+
+    mkdir(SOCKET_FOLDER, 0755);
+    close(open("/dev/.booting", O_WRONLY | O_CREAT | O_CLOEXEC, 0));
+}

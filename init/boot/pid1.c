@@ -1,0 +1,102 @@
+/* PID 1's start and its loop. */
+#include <stdio.h>
+
+#include "init/boot/early.h"
+#include "init/boot/kernel_properties.h"
+#include "init/boot/signals.h"
+#include "init/boot/steps.h"
+#include "init/init.h"
+#include "lib/sockets.h"
+#include "lib/strings.h"
+
+#define DEFAULT_PATH "/sbin:/bin:/usr/sbin:/usr/bin:/system/bin:/system/xbin:/vendor/bin"
+#define RETRY_NS (100 * MILLISECOND)
+
+/* Without these parts there is no init, and to exit would be a kernel panic. So it tries again. */
+#define insist(what, step)                                                                         \
+    for (int error_, tries_ = 0; (error_ = (step)) < 0; sleep_ns(RETRY_NS))                        \
+        if (tries_++ == 0)                                                                         \
+    log_fatal("cannot %s: %s; trying again", what, strerror(-error_))
+
+static int create_area(struct area_writer *writer)
+{
+    int error = area_writer_create(writer, PROPERTY_AREA_PATH, AREA_FILE_SIZE);
+    if (error == 0 || error_is_transient(error))
+        return error;
+    log_error("cannot create %s: %s; only init will see properties", PROPERTY_AREA_PATH,
+              strerror(-error));
+    return area_writer_create(writer, NULL, AREA_FILE_SIZE);
+}
+
+static int open_property_socket(struct property_store *store)
+{
+    int fd = socket_bind(PROPERTY_SOCKET_PATH, SOCK_STREAM | SOCK_NONBLOCK, 0666);
+    int error = fd < 0 ? fd : store_serve(store, fd);
+    if (error == 0 || error_is_transient(error))
+        return error;
+    log_error("cannot listen at %s: %s", PROPERTY_SOCKET_PATH, strerror(-error));
+    return 0;
+}
+
+static void load_properties(struct init *init, int64_t boottime_ns)
+{
+    struct property_store *store = &init->store;
+    char digits[DECIMAL_SIZE];
+    kernel_properties_import(store, "");
+    boot_properties_derive(store);
+    store_publish(store, "ro.boottime.init", format_decimal(digits, (uint64_t)boottime_ns));
+    insist("read the property rules", store_load_rules(store, &init->reader));
+    insist("read the prop files", store_load_files(store, PROP_FILES_BOOT, &init->reader));
+    product_properties_derive(store);
+}
+
+static void start(struct init *init)
+{
+    int64_t boottime_ns = clock_read_ns(CLOCK_BOOTTIME);
+    init->in_container = early_detect_container();
+    early_prepare(init->in_container);
+    log_notice("ainit %s is starting", AINIT_VERSION);
+
+    insist("make the event loop", loop_open(&init->loop));
+    insist("create the property area", create_area(&init->store.writer));
+    insist("make the event queue", init_assemble(init, &process_effects));
+    insist("catch signals", signals_start(init));
+    insist("make a pipe", children_open(&init->children));
+    insist("set PATH", environment_set(&init->exports, "PATH", DEFAULT_PATH) ? 0 : -ENOMEM);
+    spawner_start(&init->spawner);
+    load_properties(init, boottime_ns);
+    insist("serve properties", open_property_socket(&init->store));
+    insist("read the rc files", init_read_config(init));
+    insist("set up the services", init_bind_config(init));
+    if (init->config->actions.count == init->config->own_action_count)
+        log_fatal("no rc file has a valid action, so nothing will start; 'initctl check --root' "
+                  "tries an image");
+    boot_queue_events(&init->queue, &init->store);
+}
+
+static int init_main(int argc, char **argv)
+{
+    static struct init init;
+    (void)argc, (void)argv;
+    if (getpid() != 1) {
+        fputs(init_program.help, stderr);
+        return EXIT_USAGE;
+    }
+    start(&init);
+    /* From here on nothing exits, and every failure is handled where it happens. */
+    for (;;) {
+        bool has_more = runners_step(&init);
+        loop_turn(&init.loop, !has_more);
+    }
+}
+
+const struct program init_program = {
+    "init",
+    "Usage: init\n"
+    "ainit boots the system from /init.rc and supervises its services. It does so only as PID 1;\n"
+    "started any other way, it prints this and changes nothing.\n"
+    "\n"
+    "Under other names it is also: ueventd watchdogd initctl getprop setprop watchprops\n"
+    "start stop restart reboot poweroff. Each has --help.\n",
+    init_main,
+};

@@ -1,0 +1,93 @@
+#include "init/boot/signals.h"
+
+#include <signal.h>
+
+#include "init/init.h"
+
+/* What busybox's reboot, poweroff and halt send, Ctrl-Alt-Del, and how LXC stops a container. */
+static const struct {
+    int number;
+    const char *request;
+} power_signals[] = {
+    { SIGTERM, "reboot" }, { SIGUSR2, "shutdown" }, { SIGUSR1, "shutdown,halt" },
+    { SIGINT, "reboot" },  { SIGPWR, "shutdown" },
+};
+
+static volatile sig_atomic_t pending[NSIG];
+static int wake_fd = -1;
+
+static void wake(int number)
+{
+    pending[number] = true;
+    raw_syscall(SYS_write, wake_fd, "", 1);
+}
+
+static void on_signal(int number)
+{
+    pid_t self = (pid_t)raw_syscall(SYS_getpid);
+    if (self == 1) {
+        wake(number);
+        return;
+    }
+    /* This is a child that has yet to exec, and the signal was meant to end it. */
+    static const unsigned long default_action[8];
+    raw_syscall(SYS_rt_sigaction, number, default_action, NULL, NSIG / 8);
+    raw_syscall(SYS_kill, self, number);
+}
+
+void signals_request_reaping(void)
+{
+    wake(SIGCHLD);
+}
+
+static bool take(int number)
+{
+    if (!pending[number])
+        return false;
+    pending[number] = false;
+    return true;
+}
+
+static void on_wake(struct watch *watch)
+{
+    struct init *init = CONTAINER_OF(watch, struct init, signals);
+    char discarded[256];
+    (void)!read(watch->fd, discarded, sizeof(discarded));
+    if (take(SIGCHLD)) {
+        if (children_reap(&init->children))
+            signals_request_reaping();
+        supervisor_check_draining(&init->supervisor);
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(power_signals); i++) {
+        int number = power_signals[i].number;
+        struct failure failure;
+        if (!take(number))
+            continue;
+        bool stops_container = init->in_container && (number == SIGTERM || number == SIGINT);
+        log_notice("received signal %d (%s)", number, strsignal(number));
+        shutdown_request(init, stops_container ? "shutdown,container" : power_signals[i].request,
+                         &failure);
+    }
+}
+
+int signals_start(struct init *init)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends) < 0)
+        return -errno;
+    init->signals = (struct watch){ .fd = ends[0], .on_ready = on_wake };
+    int error = loop_watch(&init->loop, &init->signals, EPOLLIN);
+    if (error < 0) {
+        close(ends[0]);
+        close(ends[1]);
+        return error;
+    }
+    wake_fd = ends[1];
+    struct sigaction action = { .sa_handler = on_signal, .sa_flags = SA_RESTART | SA_NOCLDSTOP };
+    sigaction(SIGCHLD, &action, NULL);
+    for (size_t i = 0; i < ARRAY_SIZE(power_signals); i++)
+        sigaction(power_signals[i].number, &action, NULL);
+    /* Whatever ran before the exec may have left children. */
+    signals_request_reaping();
+    return 0;
+}

@@ -1,0 +1,112 @@
+#include "init/ctl/offline.h"
+
+#include <stdio.h>
+
+#include "init/boot/kernel_properties.h"
+#include "lib/files.h"
+#include "lib/strings.h"
+
+static void print_finding(struct diagnostics *diagnostics, enum severity severity,
+                          const char *message, const char *text)
+{
+    (void)diagnostics, (void)severity, (void)text;
+    puts(message);
+}
+
+/* Accepts "--name VALUE" and "--name=VALUE". */
+static char *option_value(char ***cursor, const char *name)
+{
+    char *rest = (char *)after_prefix(**cursor, name);
+    if (rest && *rest == '=')
+        return rest + 1;
+    return rest && !*rest && (*cursor)[1] ? *++*cursor : NULL;
+}
+
+static int parse_arguments(struct offline *offline, char **argv)
+{
+    bool options_ended = false;
+    for (char **arg = argv + 1, *value; *arg; arg++) {
+        bool kept = true;
+        if (options_ended || **arg != '-')
+            kept = vector_push(&offline->files, *arg);
+        else if (equal(*arg, "--"))
+            options_ended = true;
+        else if (equal(*arg, "--strict"))
+            offline->strict = true;
+        else if ((value = option_value(&arg, "--root")))
+            offline->init.reader.root = value;
+        else if (!(value = option_value(&arg, "--prop")))
+            return usage_error(IS_ONE_OF(*arg, "--root", "--prop") ? "%s needs a value"
+                                                                   : "unknown option '%s'",
+                               *arg);
+        else if (!strchr(value, '='))
+            return usage_error("--prop takes NAME=VALUE, not '%s'", value);
+        else
+            kept = vector_push(&offline->properties, value);
+        if (!kept)
+            return program_error("out of memory");
+    }
+    return EXIT_SUCCESS;
+}
+
+/* They stand for what the boot loader says, and for what is set later: either beats the files. */
+static int set_given_properties(struct offline *offline)
+{
+    vector_each(char, pair, &offline->properties) {
+        char *value = strchr(pair, '=');
+        *value = '\0';
+        const char *fault = property_name_fault(pair) ?: property_value_fault(pair, value + 1);
+        if (fault)
+            return usage_error("--prop %s: %s", pair, fault);
+        store_publish(&offline->init.store, pair, value + 1);
+        *value = '=';
+    }
+    return EXIT_SUCCESS;
+}
+
+static int load_properties(struct offline *offline)
+{
+    struct init *init = &offline->init;
+    int status = set_given_properties(offline);
+    if (status != EXIT_SUCCESS)
+        return status;
+    boot_properties_derive(&init->store);
+    if (init->reader.standalone)
+        return EXIT_SUCCESS;
+    if (store_load_rules(&init->store, &init->reader) < 0 ||
+        store_load_files(&init->store, PROP_FILES_BOOT, &init->reader) < 0)
+        return program_error("out of memory");
+    product_properties_derive(&init->store);
+    return set_given_properties(offline);
+}
+
+int offline_open(struct offline *offline, int argc, char **argv,
+                 const struct service_effects *effects)
+{
+    struct init *init = &offline->init;
+    struct stat root;
+    (void)argc;
+    init->store.writer.fd = -1;
+    int status = parse_arguments(offline, argv);
+    if (status != EXIT_SUCCESS)
+        return status;
+    if (init->reader.root &&
+        (stat(init->reader.root, &root) < 0 || (errno = ENOTDIR, !S_ISDIR(root.st_mode))))
+        return program_error("cannot use %s as the root: %s", init->reader.root, strerror(errno));
+    init->reader.standalone = offline->files.count > 0;
+    init->reader.diagnostics = &offline->diagnostics;
+    offline->diagnostics.emit = print_finding;
+    int error = area_writer_create(&init->store.writer, NULL, AREA_FILE_SIZE);
+    if (error < 0 || (error = init_assemble(init, effects)) < 0)
+        return program_error("cannot set up: %s", strerror(-error));
+    return load_properties(offline);
+}
+
+void offline_close(struct offline *offline)
+{
+    if (offline->init.runner.init)
+        init_free(&offline->init);
+    vector_free(&offline->files);
+    vector_free(&offline->properties);
+    buffer_free(&offline->findings);
+}

@@ -1,0 +1,78 @@
+#include "init/init.h"
+
+#include "init/boot/steps.h"
+#include "init/rc/parser.h"
+
+static struct cause cause_of(const struct init *init, const struct ucred *client)
+{
+    return client ? (struct cause){ CAUSE_CLIENT, (uint32_t)client->pid, client->uid }
+                  : init->queue.cause;
+}
+
+static void on_property_change(struct property_store *store, const char *name, const char *value,
+                               const struct ucred *client)
+{
+    struct init *init = CONTAINER_OF(store, struct init, store);
+    struct cause outer = init->queue.cause;
+    runners_notify(init, WAIT_PROPERTY, name, value);
+    init->queue.cause = cause_of(init, client);
+    queue_property_changed(&init->queue, name, value);
+    init->queue.cause = outer;
+}
+
+static int on_control(struct property_store *store, const char *name, const char *value,
+                      const struct ucred *client, struct failure *failure)
+{
+    struct init *init = CONTAINER_OF(store, struct init, store);
+    struct cause outer = init->queue.cause;
+    const char *verb = after_prefix(name, "ctl.");
+    init->queue.cause = cause_of(init, client);
+    int error =
+        verb ? service_control(init, verb, value, failure) : shutdown_request(init, value, failure);
+    init->queue.cause = outer;
+    return error;
+}
+
+int init_assemble(struct init *init, const struct service_effects *effects)
+{
+    init->kallsyms_fd = -1;
+    init->store.on_change = on_property_change;
+    init->store.on_control = on_control;
+    store_start(&init->store, &init->loop);
+    init->reader.diagnostics = init->reader.diagnostics ?: &init->diagnostics;
+    init->reader.properties = &init->store.source;
+    init->diagnostics.emit = diagnostics_log;
+    init->supervisor =
+        (struct supervisor){ .effects = effects, .loop = &init->loop, .cause = &init->queue.cause };
+    runner_init(&init->runner, init);
+    return queue_open(&init->queue, &init->store.source);
+}
+
+int init_read_config(struct init *init)
+{
+    struct config *config = config_create();
+    int error = config ? boot_steps_add(config) : -ENOMEM;
+    if (error == 0)
+        error = config_read_boot_files(config, &init->reader);
+    if (error < 0)
+        config_free(config);
+    else
+        init->config = config;
+    return error;
+}
+
+int init_bind_config(struct init *init)
+{
+    int error = queue_bind(&init->queue, init->config);
+    return error < 0 ? error : supervisor_bind(&init->supervisor, init->config, init);
+}
+
+void init_free(struct init *init)
+{
+    runner_abandon(&init->runner);
+    supervisor_free(&init->supervisor);
+    queue_close(&init->queue);
+    config_free(init->config);
+    vector_free_items(&init->exports);
+    store_close(&init->store);
+}

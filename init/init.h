@@ -1,0 +1,43 @@
+/* PID 1: all its parts, and how they are wired together. */
+#pragma once
+
+#include "init/action/runner.h"
+#include "init/boot/shutdown.h"
+#include "init/service/environment.h"
+#include "init/service/processes.h"
+#include "init/service/spawn.h"
+#include "lib/usage.h"
+#include "property/store.h"
+
+struct init {
+    struct loop loop;
+    struct property_store store;
+    struct diagnostics diagnostics;
+    struct reader reader;
+    struct config *config;
+
+    struct queue queue;
+    struct runner runner; /* the queue's; those of onrestart lines are linked behind it */
+    bool queue_was_busy;
+
+    struct supervisor supervisor;
+    struct children children;
+    struct spawner spawner;
+    struct job *jobs;
+    struct vector exports;
+    int kallsyms_fd;
+
+    struct watch signals;
+    struct shutdown shutdown;
+    bool in_container;
+};
+
+extern const struct program init_program;
+
+/* Wires up the parts that touch nothing outside the process. The store's writer must be open. */
+int init_assemble(struct init *init, const struct service_effects *effects);
+/* Reads the rc files of a boot, with the built-in steps in front. */
+int init_read_config(struct init *init);
+/* Makes queue and services follow the config, once it has grown. */
+int init_bind_config(struct init *init);
+void init_free(struct init *init);

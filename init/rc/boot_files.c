@@ -1,0 +1,54 @@
+/* Which rc files a boot reads. */
+#include "init/rc/parser.h"
+
+static const char *const first_files[] = { "/init.rc", "/system/etc/init/hw/init.rc",
+                                           "/etc/init.rc" };
+static const char *const folders[] = {
+    "/system/etc/init", "/system_ext/etc/init", "/vendor/etc/init",
+    "/odm/etc/init",    "/product/etc/init",
+};
+
+static int read_first_file(struct config *config, const struct reader *reader)
+{
+    const char *chosen = reader->properties->get(reader->properties, "ro.boot.init_rc");
+    int error = -ENOENT;
+    if (chosen && *chosen) {
+        chosen = arena_string(&config->arena, chosen);
+        error = chosen ? config_read(config, reader, chosen) : -ENOMEM;
+        if (error == -ENOENT)
+            diagnose(reader->diagnostics, SEVERITY_ERROR, (struct origin){ chosen, 0 },
+                     "ro.boot.init_rc names this file, but it does not exist");
+        return error;
+    }
+    for (size_t i = 0; error == -ENOENT && i < ARRAY_SIZE(first_files); i++)
+        error = config_read(config, reader, first_files[i]);
+    if (error == -ENOENT)
+        diagnose(reader->diagnostics, SEVERITY_ERROR, (struct origin){ first_files[0], 0 },
+                 "there is no rc file here, at %s or at %s", first_files[1], first_files[2]);
+    return error;
+}
+
+int config_read_boot_files(struct config *config, const struct reader *reader)
+{
+    if (read_first_file(config, reader) == -ENOMEM)
+        return -ENOMEM;
+    for (size_t i = 0; i < ARRAY_SIZE(folders); i++)
+        if (!vector_push(&config->missing_folders, (void *)folders[i]))
+            return -ENOMEM;
+    return config_read_missing_folders(config, reader);
+}
+
+int config_read_missing_folders(struct config *config, const struct reader *reader)
+{
+    struct vector *missing = &config->missing_folders;
+    for (size_t i = 0; i < missing->count;) {
+        int error = config_read(config, reader, missing->items[i]);
+        if (error == -ENOMEM)
+            return error;
+        if (error == -ENOENT)
+            i++;
+        else
+            vector_remove(missing, i);
+    }
+    return 0;
+}

@@ -1,0 +1,414 @@
+#include "init/rc/options.h"
+
+#include <linux/input-event-codes.h>
+#include <sched.h>
+#include <sys/capability.h>
+
+#include "init/rc/parser.h"
+#include "init/rc/values.h"
+#include "lib/clock.h"
+#include "lib/expand.h"
+#include "lib/strings.h"
+
+#define KEYCODES_MAX 32
+#define IOPRIO_CLASS_SHIFT 13
+
+#define TEXT_OPTION(function, field)                                                               \
+    static int function(struct option_call *call)                                                  \
+    {                                                                                              \
+        call->def->field = call->args[0];                                                          \
+        return 0;                                                                                  \
+    }
+#define LIST_OPTION(function, field)                                                               \
+    static int function(struct option_call *call)                                                  \
+    {                                                                                              \
+        call->def->field = call->args;                                                             \
+        return 0;                                                                                  \
+    }
+
+TEXT_OPTION(parse_user, user)
+TEXT_OPTION(parse_seclabel, label)
+LIST_OPTION(parse_class, classes)
+LIST_OPTION(parse_group, groups)
+LIST_OPTION(parse_writepid, writepid)
+
+static int expand_in_place(struct option_call *call, char **word)
+{
+    AUTO_BUFFER struct buffer expanded = { 0 };
+    int error = expand(*word, call->reader->properties, &expanded, call->failure);
+    if (error < 0)
+        return error;
+    *word = arena_string(call->arena, buffer_text(&expanded));
+    return *word ? 0 : -ENOMEM;
+}
+
+static int need_absolute(struct option_call *call, const char *path)
+{
+    if (path[0] != '/' || strstr(path, "/../"))
+        return fail(call->failure, "the path '%s' must be absolute, without '..'", path);
+    return 0;
+}
+
+static int parse_capabilities(struct option_call *call)
+{
+    uint64_t set = 0;
+    for (char **name = call->args; *name; name++) {
+        char full_name[64];
+        cap_value_t number;
+        FORMAT(full_name, "cap_%s", *name);
+        if (cap_from_name(full_name, &number) < 0 || number >= 64 || strpbrk(*name, ",+-= ")) {
+            return fail(call->failure, "unknown capability '%s'%s", *name,
+                        strncasecmp(*name, "CAP_", 4) == 0 ? "; leave out the CAP_" : "");
+        }
+        set |= 1ULL << number;
+    }
+    call->def->capabilities = set;
+    call->def->limits_capabilities = true;
+    return 0;
+}
+
+static int parse_console(struct option_call *call)
+{
+    if (call->def->stdio_to_kmsg)
+        return fail(call->failure, "'console' and 'stdio_to_kmsg' exclude each other");
+    call->def->console = call->args[0] ?: "";
+    return 0;
+}
+
+static int parse_stdio_to_kmsg(struct option_call *call)
+{
+    if (call->def->console)
+        return fail(call->failure, "'console' and 'stdio_to_kmsg' exclude each other");
+    call->def->stdio_to_kmsg = true;
+    return 0;
+}
+
+static int parse_critical(struct option_call *call)
+{
+    struct service_def changed = *call->def;
+    changed.critical = true;
+    for (char **arg = call->args; *arg; arg++) {
+        int error = after_prefix(*arg, "window=") ? expand_in_place(call, arg) : 0;
+        if (error < 0)
+            return error;
+        const char *window = after_prefix(*arg, "window="), *target = after_prefix(*arg, "target=");
+        if (target)
+            changed.critical_target = target;
+        else if (!window)
+            return fail(call->failure, "expected window=MINUTES or target=NAME, not '%s'", *arg);
+        else if (equal(window, "off"))
+            changed.critical = false;
+        else if (value_int(window, 0, 525600, &changed.critical_window_minutes, call->failure) < 0)
+            return -EINVAL;
+    }
+    *call->def = changed;
+    return 0;
+}
+
+static int parse_enter_namespace(struct option_call *call)
+{
+    if (!equal(call->args[0], "net"))
+        return fail(call->failure, "only a 'net' namespace can be entered, not '%s'",
+                    call->args[0]);
+    if (call->def->net_namespace)
+        return fail(call->failure, "only one network namespace can be entered");
+    call->def->net_namespace = call->args[1];
+    call->def->namespaces |= CLONE_NEWNS;
+    return 0;
+}
+
+static int parse_namespace(struct option_call *call)
+{
+    int flags = CLONE_NEWNS;
+    for (char **kind = call->args; *kind; kind++) {
+        if (!IS_ONE_OF(*kind, "pid", "mnt"))
+            return fail(call->failure, "the namespace must be 'pid' or 'mnt', not '%s'", *kind);
+        flags |= equal(*kind, "pid") ? CLONE_NEWPID : 0;
+    }
+    call->def->namespaces |= flags;
+    return 0;
+}
+
+static int count_descriptor(struct option_call *call)
+{
+    if (call->def->descriptor_count == SERVICE_DESCRIPTORS_MAX)
+        return fail(call->failure, "more than the limit of %d sockets and files",
+                    SERVICE_DESCRIPTORS_MAX);
+    call->def->descriptor_count++;
+    return 0;
+}
+
+static int parse_file(struct option_call *call)
+{
+    if (!IS_ONE_OF(call->args[1], "r", "w", "rw"))
+        return fail(call->failure, "the access must be r, w or rw, not '%s'", call->args[1]);
+    int error = expand_in_place(call, &call->args[0]);
+    if (error < 0 || (error = need_absolute(call, call->args[0])) < 0)
+        return error;
+    return count_descriptor(call);
+}
+
+static int parse_socket(struct option_call *call)
+{
+    struct socket_kind kind;
+    mode_t mode;
+    const char *name = call->args[0];
+    if (!*name || strlen(name) > 95 || strstr(name, ".."))
+        return fail(call->failure, "a socket's name has 1 to 95 bytes and no '..'");
+    if (IS_ONE_OF(name, "property_service", "initctl"))
+        return fail(call->failure, "the socket '%s' is init's own", name);
+    if (value_socket_kind(call->args[1], &kind, call->failure) < 0 ||
+        value_mode(call->args[2], &mode, call->failure) < 0)
+        return -EINVAL;
+    option_each(other, call->def, "socket")
+        if (equal(other->args[0], name))
+            return fail(call->failure, "the service has a socket '%s' already", name);
+    return count_descriptor(call);
+}
+
+static int parse_setting(struct option_call *call, const char *text, int min, int max,
+                         struct setting *setting)
+{
+    int error = value_int(text, min, max, &setting->value, call->failure);
+    setting->given |= error == 0;
+    return error;
+}
+
+static int parse_ioprio(struct option_call *call)
+{
+    int class = word_index(call->args[0], (const char *const[]){ "rt", "be", "idle", NULL }) + 1;
+    if (class == 0)
+        return fail(call->failure, "the class must be rt, be or idle, not '%s'", call->args[0]);
+    int error = parse_setting(call, call->args[1], 0, 7, &call->def->ioprio);
+    if (error == 0)
+        call->def->ioprio.value |= class << IOPRIO_CLASS_SHIFT;
+    return error;
+}
+
+static int parse_priority(struct option_call *call)
+{
+    return parse_setting(call, call->args[0], -20, 19, &call->def->priority);
+}
+
+static int parse_oom_score_adjust(struct option_call *call)
+{
+    return parse_setting(call, call->args[0], -1000, 1000, &call->def->oom_score_adjust);
+}
+
+static int parse_keycodes(struct option_call *call)
+{
+    char *listed[KEYCODES_MAX + 1] = { 0 }, **codes = call->args;
+    if (call->count == 1 && codes[0][0] == '$') {
+        char *list = codes[0];
+        int error = expand_in_place(call, &list);
+        if (error < 0 || equal(list, "none"))
+            return error;
+        for (size_t i = 0; i < KEYCODES_MAX; i++)
+            listed[i] = strsep(&list, ",");
+        codes = listed;
+    }
+    uint16_t *keycodes = arena_alloc(call->arena, KEYCODES_MAX * sizeof(*keycodes));
+    if (!keycodes)
+        return -ENOMEM;
+    size_t count = 0;
+    for (int code; codes[count]; keycodes[count++] = (uint16_t)code)
+        if (value_int(codes[count], 0, KEY_MAX, &code, call->failure) < 0)
+            return -EINVAL;
+    call->def->keycodes = keycodes;
+    call->def->keycode_count = count;
+    return 0;
+}
+
+static int parse_onrestart(struct option_call *call)
+{
+    struct command *command;
+    int error =
+        command_parse(call->arena, call->args, call->count, call->origin, &command, call->failure);
+    return error < 0 ? error : vector_push(&call->def->onrestart, command) ? 0 : -ENOMEM;
+}
+
+static int parse_reboot_on_failure(struct option_call *call)
+{
+    int error = value_power_request(call->args[0], call->failure);
+    if (error == 0)
+        call->def->reboot_on_failure = call->args[0];
+    return error;
+}
+
+static int parse_restart_period(struct option_call *call)
+{
+    return value_seconds(call->args[0], &call->def->restart_period_ns, call->failure);
+}
+
+static int parse_stop_timeout(struct option_call *call)
+{
+    return value_seconds(call->args[0], &call->def->stop_timeout_ns, call->failure);
+}
+
+static int parse_period(struct option_call *call, int64_t *period_ns)
+{
+    int64_t ns;
+    if (value_seconds(call->args[0], &ns, call->failure) < 0)
+        return -EINVAL;
+    if (ns == 0)
+        return fail(call->failure, "the time must be more than 0");
+    *period_ns = ns;
+    return 0;
+}
+
+static int parse_timeout_period(struct option_call *call)
+{
+    return parse_period(call, &call->def->timeout_ns);
+}
+
+static int parse_gentle_kill(struct option_call *call)
+{
+    call->def->stop_timeout_ns = MAX(call->def->stop_timeout_ns, 200 * MILLISECOND);
+    return 0;
+}
+
+static int parse_shutdown(struct option_call *call)
+{
+    if (!equal(call->args[0], "critical"))
+        return fail(call->failure, "expected 'shutdown critical', not 'shutdown %s'",
+                    call->args[0]);
+    call->def->shutdown_critical = true;
+    return 0;
+}
+
+static int parse_directory(struct option_call *call)
+{
+    int error = need_absolute(call, call->args[0]);
+    if (error == 0)
+        call->def->directory = call->args[0];
+    return error;
+}
+
+static int check_rlimit(struct option_call *call)
+{
+    int resource;
+    struct rlimit limit;
+    return value_rlimit(call->args, &resource, &limit, call->failure);
+}
+
+static int check_setenv(struct option_call *call)
+{
+    return value_variable_name(call->args[0], call->failure);
+}
+
+static int check_amount(struct option_call *call)
+{
+    int64_t amount;
+    if (parse_integer(call->args[0], 10, 0, INT64_MAX, &amount))
+        return 0;
+    return fail(call->failure, "'%s' is not a number of 0 or more", call->args[0]);
+}
+
+static int check_percent(struct option_call *call)
+{
+    int percent;
+    return value_int(call->args[0], 0, 200, &percent, call->failure);
+}
+
+static int check_cgroup(struct option_call *call)
+{
+    const char *name = call->args[0];
+    if (!strchr(name, '.') || name[0] == '.' || strchr(name, '/') ||
+        IS_ONE_OF(name, "cgroup.procs", "cgroup.threads", "cgroup.kill"))
+        return fail(call->failure, "'%s' is not a cgroup setting such as memory.max or cpu.weight",
+                    name);
+    return 0;
+}
+
+#define FLAG(field) .flag = offsetof(struct service_def, field)
+
+/* clang-format off */
+const struct option_spec option_specs[] = {
+    { "capabilities", 0, ARGS_UNLIMITED, .parse = parse_capabilities, .confines = true },
+    { "capability", 0, ARGS_UNLIMITED },
+    { "cgroup", 2, 2, .parse = check_cgroup, .confines = true, .ours = true },
+    { "class", 1, ARGS_UNLIMITED, .parse = parse_class },
+    { "console", 0, 1, .parse = parse_console },
+    { "critical", 0, 2, .parse = parse_critical },
+    { "disabled", 0, 0, FLAG(disabled) },
+    { "enter_namespace", 2, 2, .parse = parse_enter_namespace, .confines = true },
+    { "file", 2, 2, .parse = parse_file },
+    { "gentle_kill", 0, 0, .parse = parse_gentle_kill },
+    { "group", 1, 33, .parse = parse_group, .confines = true, .roles = "g*" },
+    { "interface", 2, 2 },
+    { "ioprio", 2, 2, .parse = parse_ioprio },
+    { "keycodes", 1, KEYCODES_MAX, .parse = parse_keycodes },
+    { "memcg.limit_in_bytes", 1, 1, .parse = check_amount, .confines = true },
+    { "memcg.limit_percent", 1, 1, .parse = check_percent, .confines = true },
+    { "memcg.limit_property", 1, 1, .confines = true },
+    { "memcg.soft_limit_in_bytes", 1, 1, .parse = check_amount },
+    { "memcg.swappiness", 1, 1, .parse = check_percent },
+    { "namespace", 1, 2, .parse = parse_namespace, .confines = true },
+    { "no_new_privs", 0, 0, FLAG(no_new_privs), .confines = true, .ours = true },
+    { "oneshot", 0, 0, FLAG(oneshot) },
+    { "onrestart", 1, ARGS_UNLIMITED, .parse = parse_onrestart },
+    { "oom_score_adjust", 1, 1, .parse = parse_oom_score_adjust },
+    { "override", 0, 0, FLAG(override) },
+    { "priority", 1, 1, .parse = parse_priority },
+    { "reboot_on_failure", 1, 1, .parse = parse_reboot_on_failure },
+    { "restart_period", 1, 1, .parse = parse_restart_period },
+    { "rlimit", 3, 3, .parse = check_rlimit, .confines = true },
+    { "seclabel", 1, 1, .parse = parse_seclabel, .confines = true },
+    { "setenv", 2, 2, .parse = check_setenv },
+    { "shared_kallsyms", 0, 0, .parse = count_descriptor },
+    { "shutdown", 1, 1, .parse = parse_shutdown },
+    { "sigstop", 0, 0, FLAG(sigstop) },
+    { "socket", 3, 6, .parse = parse_socket, .roles = "---ug" },
+    { "stdio_to_kmsg", 0, 0, .parse = parse_stdio_to_kmsg },
+    { "stop_timeout", 1, 1, .parse = parse_stop_timeout, .ours = true },
+    { "task_profiles", 1, ARGS_UNLIMITED },
+    { "timeout_period", 1, 1, .parse = parse_timeout_period },
+    { "updatable", 0, 0, FLAG(updatable), .needs = "apexd" },
+    { "user", 1, 1, .parse = parse_user, .confines = true, .roles = "u" },
+    { "working_directory", 1, 1, .parse = parse_directory, .ours = true },
+    { "writepid", 1, ARGS_UNLIMITED, .parse = parse_writepid },
+    { NULL },
+};
+/* clang-format on */
+
+const struct option_spec *option_find(const char *name)
+{
+    for (const struct option_spec *spec = option_specs; spec->name; spec++)
+        if (spec->name[0] == name[0] && equal(spec->name, name))
+            return spec;
+    return NULL;
+}
+
+void service_def_init(struct service_def *def, const char *name, char **argv, struct origin origin)
+{
+    static char *default_classes[] = { "default", NULL };
+    *def = (struct service_def){
+        .origin = origin,
+        .name = name,
+        .argv = argv,
+        .classes = default_classes,
+        .critical_window_minutes = 4,
+        .critical_target = "recovery",
+        .restart_period_ns = 5 * SECOND,
+    };
+}
+
+int service_def_from_exec(struct service_def *def, char **args, struct origin origin,
+                          struct arena *arena, struct failure *failure)
+{
+    int separator = word_index("--", (const char *const *)args);
+    /* A label has no slash, so in `exec /bin/ls -- x` the "--" is the program's. */
+    if (args[0][0] == '/')
+        separator = -1;
+    service_def_init(def, "exec", args + separator + 1, origin);
+    def->oneshot = true;
+    if (!def->argv[0])
+        return fail(failure, "no program follows '--'");
+    if (separator >= 1 && !equal(args[0], "-"))
+        def->label = args[0];
+    if (separator >= 2)
+        def->user = args[1];
+    if (separator >= 3 && !(def->groups = arena_words(arena, args + 2, (size_t)separator - 2)))
+        return fail_no_memory(failure);
+    return 0;
+}

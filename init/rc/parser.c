@@ -1,0 +1,385 @@
+#include "init/rc/parser.h"
+
+#include "init/action/commands.h"
+#include "init/rc/options.h"
+#include "lib/expand.h"
+#include "lib/imports.h"
+#include "lib/strings.h"
+#include "property/protocol.h"
+
+#define SERVICE_NAME_MAX 92
+#define TERMS_MAX 64
+
+enum section {
+    SECTION_NONE,
+    SECTION_REJECTED, /* its header was reported, and its lines go with it */
+    SECTION_ACTION,
+    SECTION_SERVICE,
+};
+
+struct parser {
+    struct importer importer;
+    struct config *config;
+    enum section section;
+    struct action *action;
+    struct service_def *def;
+    struct option **option_tail;
+};
+
+static struct diagnostics *diagnostics_of(const struct parser *parser)
+{
+    return parser->importer.reader->diagnostics;
+}
+
+static const char *const section_keywords[] = { "on", "service", "import", NULL };
+
+static void suggest_section(struct suggestion *suggestion)
+{
+    for (const char *const *keyword = section_keywords; *keyword; keyword++)
+        suggestion_consider(suggestion, *keyword);
+}
+
+static void suggest_option(struct suggestion *suggestion)
+{
+    for (const struct option_spec *spec = option_specs; spec->name; spec++)
+        suggestion_consider(suggestion, spec->name);
+    suggest_section(suggestion);
+}
+
+static void suggest_command(struct suggestion *suggestion)
+{
+    for (const struct command_spec *const *table = command_tables; *table; table++)
+        for (const struct command_spec *spec = *table; spec->name; spec++)
+            suggestion_consider(suggestion, spec->name);
+    suggest_section(suggestion);
+}
+
+static int check_expansions(char *const *words, bool *has_any, struct failure *failure)
+{
+    for (*has_any = false; *words; words++) {
+        if (!strchr(*words, '$'))
+            continue;
+        *has_any = true;
+        if (expand_check(*words, failure) < 0)
+            return -EINVAL;
+    }
+    return 0;
+}
+
+int command_parse(struct arena *arena, char **words, size_t count, struct origin origin,
+                  struct command **command, struct failure *failure)
+{
+    const struct command_spec *spec = command_find(words[0]);
+    if (!spec && option_find(words[0]))
+        return fail(failure, "'%s' is a service option, not a command", words[0]);
+    if (!spec) {
+        struct suggestion suggestion = { .word = words[0] };
+        suggest_command(&suggestion);
+        return fail(failure, "unknown command '%.80s'%s", words[0], suggestion_text(&suggestion));
+    }
+    bool expands;
+    int error =
+        check_argument_count(spec->name, count - 1, spec->min_args, spec->max_args, failure);
+    if (error < 0 || (error = check_expansions(words, &expands, failure)) < 0)
+        return error;
+    /* Arguments that depend on properties are checked when the command runs. */
+    if (spec->check && !expands && (error = spec->check(words + 1, failure)) < 0)
+        return error;
+    *command = arena_alloc(arena, sizeof(**command));
+    if (!*command)
+        return -ENOMEM;
+    **command = (struct command){ spec, origin, words };
+    return 0;
+}
+
+static void note_needs(const struct parser *parser, struct origin origin, const char *keyword,
+                       const char *daemon)
+{
+    if (daemon)
+        diagnose(diagnostics_of(parser), SEVERITY_NOTE, origin,
+                 "'%s' needs Android's %s; ainit does what it can without", keyword, daemon);
+}
+
+static int parse_command(struct parser *parser, const struct statement *statement,
+                         struct failure *failure)
+{
+    struct arena *arena = &parser->config->arena;
+    struct command *command;
+    char **words = arena_words(arena, statement->words, statement->count);
+    int error =
+        words ? command_parse(arena, words, statement->count, statement->origin, &command, failure)
+              : -ENOMEM;
+    if (error < 0)
+        return error;
+    note_needs(parser, statement->origin, words[0], command->spec->needs);
+    return vector_push(&parser->action->commands, command) ? 0 : -ENOMEM;
+}
+
+static void add_to_fingerprint(struct service_def *def, const struct statement *statement)
+{
+    for (char **word = statement->words; *word; word++)
+        def->fingerprint = hash_bytes(def->fingerprint, *word, strlen(*word) + 1);
+    def->fingerprint = hash_bytes(def->fingerprint, "\n", 1);
+}
+
+static int parse_option(struct parser *parser, const struct statement *statement,
+                        struct failure *failure)
+{
+    const char *keyword = statement->words[0];
+    const struct option_spec *spec = option_find(keyword);
+    if (!spec && command_find(keyword))
+        return fail(failure, "'%s' is a command, not a service option; it belongs under 'on'",
+                    keyword);
+    if (!spec) {
+        struct suggestion suggestion = { .word = keyword };
+        suggest_option(&suggestion);
+        return fail(failure, "unknown option '%.80s'%s", keyword, suggestion_text(&suggestion));
+    }
+    struct option_call call = {
+        parser->def,       &parser->config->arena,        parser->importer.reader,
+        statement->origin, .count = statement->count - 1, .failure = failure
+    };
+    int error = check_argument_count(keyword, call.count, spec->min_args, spec->max_args, failure);
+    if (error < 0)
+        return error;
+    struct option *option = arena_alloc(call.arena, sizeof(*option));
+    call.args = arena_words(call.arena, statement->words + 1, call.count);
+    if (!option || !call.args)
+        return -ENOMEM;
+    if (spec->parse && (error = spec->parse(&call)) < 0)
+        return error;
+    if (spec->flag)
+        *((bool *)parser->def + spec->flag) = true;
+    *option = (struct option){ .spec = spec, .origin = statement->origin, .args = call.args };
+    *parser->option_tail = option;
+    parser->option_tail = &option->next;
+    add_to_fingerprint(parser->def, statement);
+    note_needs(parser, statement->origin, keyword, spec->needs);
+    return 0;
+}
+
+static int parse_term(struct action *action, char *text, struct failure *failure)
+{
+    char *value = text, *name = strsep(&value, "=");
+    if (!value)
+        return fail(failure, "expected property:NAME=VALUE, not 'property:%s'", name);
+    const char *fault = property_name_fault(name);
+    if (fault)
+        return fail(failure, "no property can be called '%s': %s", name, fault);
+    for (size_t i = 0; i < action->term_count; i++)
+        if (equal(action->terms[i].name, name))
+            return fail(failure, "the property '%s' is tested twice", name);
+    action->terms[action->term_count++] = (struct term){ name, value };
+    return 0;
+}
+
+static int parse_triggers(struct action *action, char **words, size_t count,
+                          struct failure *failure)
+{
+    for (size_t i = 0; i < count; i++) {
+        bool is_and = equal(words[i], "&&");
+        if (is_and != (i % 2 == 1) || (is_and && i == count - 1))
+            return fail(failure,
+                        "expected 'on TRIGGER [&& TRIGGER]...', but found '%s' out of place",
+                        words[i]);
+        if (is_and)
+            continue;
+        if (after_prefix(words[i], "property:")) {
+            if (parse_term(action, words[i] + strlen("property:"), failure) < 0)
+                return -EINVAL;
+        } else if (action->event) {
+            return fail(failure, "an action can wait for one event, not for '%s' and '%s'",
+                        action->event, words[i]);
+        } else if (!*words[i]) {
+            return fail(failure, "the event's name is empty");
+        } else {
+            action->event = words[i];
+        }
+    }
+    return 0;
+}
+
+static int open_action(struct parser *parser, const struct statement *statement,
+                       struct failure *failure)
+{
+    struct config *config = parser->config;
+    size_t count = statement->count - 1;
+    if (check_argument_count("on", count, 1, 2 * TERMS_MAX, failure) < 0)
+        return -EINVAL;
+    if (config->actions.count - config->own_action_count >= ACTIONS_MAX)
+        return fail(failure, "more than the limit of %d actions", ACTIONS_MAX);
+
+    AUTO_BUFFER struct buffer trigger = { 0 };
+    buffer_add_words(&trigger, statement->words + 1);
+    struct action *action = arena_alloc(&config->arena, sizeof(*action));
+    char **words = arena_words(&config->arena, statement->words + 1, count);
+    if (!action || !words || trigger.failed)
+        return -ENOMEM;
+    action->origin = statement->origin;
+    action->trigger = arena_string(&config->arena, buffer_text(&trigger));
+    action->terms = arena_alloc(&config->arena, (count + 1) / 2 * sizeof(struct term));
+    if (!action->trigger || !action->terms)
+        return -ENOMEM;
+    if (parse_triggers(action, words, count, failure) < 0)
+        return -EINVAL;
+    if (action->event && strchr(action->event, '='))
+        diagnose(diagnostics_of(parser), SEVERITY_WARNING, action->origin,
+                 "'%.100s' is taken as an event's name; a property trigger starts with 'property:'",
+                 action->event);
+    parser->action = action;
+    parser->section = SECTION_ACTION;
+    return config_add_action(config, action);
+}
+
+static int open_service(struct parser *parser, const struct statement *statement,
+                        struct failure *failure)
+{
+    struct config *config = parser->config;
+    if (statement->count < 3)
+        return fail(failure, "expected 'service NAME PROGRAM [ARGUMENT]...'");
+    const char *name = statement->words[1];
+    if (strlen(name) > SERVICE_NAME_MAX || property_name_fault(name))
+        return fail(failure,
+                    "'%.100s' cannot name a service: use up to %d letters, digits and _ - . @ :",
+                    name, SERVICE_NAME_MAX);
+    if (config->services_by_name.count >= SERVICES_MAX && !map_get(&config->services_by_name, name))
+        return fail(failure, "more than the limit of %d services", SERVICES_MAX);
+    bool expands;
+    if (check_expansions(statement->words + 3, &expands, failure) < 0)
+        return -EINVAL;
+
+    struct service_def *def = arena_alloc(&config->arena, sizeof(*def));
+    char **words = arena_words(&config->arena, statement->words + 1, statement->count - 1);
+    if (!def || !words)
+        return -ENOMEM;
+    service_def_init(def, words[0], words + 1, statement->origin);
+    add_to_fingerprint(def, statement);
+    parser->def = def;
+    parser->option_tail = &def->options;
+    parser->section = SECTION_SERVICE;
+    return 0;
+}
+
+static int close_section(struct parser *parser)
+{
+    struct service_def *def = parser->def;
+    parser->def = NULL;
+    parser->section = SECTION_NONE;
+    if (!def)
+        return 0;
+    const struct service_def *earlier = map_get(&parser->config->services_by_name, def->name);
+    int error = earlier && !def->override ? -EEXIST : config_add_service(parser->config, def);
+    /* Android's own trees repeat services on purpose, to let the first definition win. */
+    if (error == -EEXIST)
+        diagnose(diagnostics_of(parser), SEVERITY_WARNING, def->origin,
+                 "service '%s' is defined at %s:%u already, and that one counts; 'override' would "
+                 "replace it",
+                 def->name, earlier->origin.file, earlier->origin.line);
+    if (error < 0)
+        vector_free(&def->onrestart);
+    return error == -EEXIST ? 0 : error;
+}
+
+/*
+ * What a dropped line was meant to be decides what else must go. The lines under a misspelt header
+ * must not join the section before it, and a service must not run without a line that confines it.
+ */
+static int contain_damage(struct parser *parser, const struct statement *statement)
+{
+    char keyword[32];
+    COPY(keyword, statement->words[0]);
+    for (char *at = keyword; *at; at++)
+        if ((unsigned char)*at >= 0x80 || *at == '=' || *at == ':')
+            *at = '\0';
+    struct suggestion meant = { .word = keyword };
+    suggest_option(&meant);
+    if (!meant.best || command_find(keyword))
+        return 0;
+    if (word_index(meant.best, section_keywords) >= 0) {
+        int error = close_section(parser);
+        parser->section = equal(meant.best, "import") ? SECTION_NONE : SECTION_REJECTED;
+        return error;
+    }
+    if (parser->def && option_find(meant.best)->confines && !parser->def->dropped_line)
+        parser->def->dropped_line = statement->origin.line;
+    return 0;
+}
+
+static int parse_statement(struct parser *parser, const struct statement *statement,
+                           struct failure *failure)
+{
+    const char *keyword = statement->words[0];
+    if (word_index(keyword, section_keywords) >= 0) {
+        int error = close_section(parser);
+        if (error < 0)
+            return error;
+        if (equal(keyword, "import"))
+            return importer_add(&parser->importer, statement);
+        return equal(keyword, "on") ? open_action(parser, statement, failure)
+                                    : open_service(parser, statement, failure);
+    }
+    if (parser->section == SECTION_ACTION)
+        return parse_command(parser, statement, failure);
+    if (parser->def)
+        return parse_option(parser, statement, failure);
+    if (parser->section == SECTION_REJECTED)
+        return 0;
+    struct suggestion suggestion = { .word = keyword };
+    suggest_section(&suggestion);
+    return fail(failure, "'%.80s' is outside any 'on' or 'service' section%s", keyword,
+                suggestion_text(&suggestion));
+}
+
+static int parse_text(struct importer *importer, const char *path, const char *text)
+{
+    struct parser *parser = CONTAINER_OF(importer, struct parser, importer);
+    struct tokenizer tokenizer;
+    struct statement statement;
+    int result;
+    tokenizer_start(&tokenizer, text, path, diagnostics_of(parser));
+    while ((result = tokenizer_next(&tokenizer, &statement)) > 0) {
+        struct failure failure;
+        result = statement.damaged ? -EILSEQ : parse_statement(parser, &statement, &failure);
+        if (result < 0 && result != -ENOMEM) {
+            /* -ENOENT: the line is sound, but needs a property that is not set. */
+            if (!statement.damaged)
+                diagnose(diagnostics_of(parser),
+                         result == -ENOENT ? SEVERITY_WARNING : SEVERITY_ERROR, statement.origin,
+                         "%s", failure.text);
+            result = contain_damage(parser, &statement);
+        }
+        if (result < 0)
+            break;
+    }
+    tokenizer_free(&tokenizer);
+    /* A service that was cut short might lack its `user`. */
+    if (result < 0 && parser->def)
+        parser->def->dropped_line = tokenizer.origin.line;
+    int error = close_section(parser);
+    return result < 0 ? result : error;
+}
+
+static struct parser parser_for(struct config *config, const struct reader *reader)
+{
+    return (struct parser){
+        .importer = { .reader = reader,
+                      .parse = parse_text,
+                      .seen = &config->files_read,
+                      .arena = &config->arena },
+        .config = config,
+    };
+}
+
+int config_read(struct config *config, const struct reader *reader, const char *path)
+{
+    struct parser parser = parser_for(config, reader);
+    return importer_read(&parser.importer, path);
+}
+
+int config_parse(struct config *config, const struct reader *reader, const char *path,
+                 const char *text)
+{
+    struct parser parser = parser_for(config, reader);
+    path = arena_string(&config->arena, path);
+    return path ? parse_text(&parser.importer, path, text) : -ENOMEM;
+}

@@ -1,0 +1,41 @@
+/* Who is told when which child exits. Orphans are reaped without a word. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "lib/base.h"
+
+#define CHILD_BUCKETS 256
+
+struct children;
+
+struct child {
+    pid_t pid; /* 0 while there is no process */
+    struct child *next;
+    /* Called while the zombie is still there, with `pid` reset already. It may free the child. */
+    void (*on_exit)(struct children *children, struct child *child, pid_t pid, int status);
+    /* Set if the process failed before its program ran. */
+    const char *failed_step;
+    int failed_errno;
+};
+
+struct children {
+    struct child *buckets[CHILD_BUCKETS];
+    int report_pipe[2];
+};
+
+/* What a process writes to the pipe if it cannot get as far as its program. */
+struct child_report {
+    struct child *child;
+    const char *step; /* a literal */
+    long error;
+};
+
+int children_open(struct children *children);
+void children_add(struct children *children, struct child *child, pid_t pid);
+struct child *children_find(const struct children *children, pid_t pid);
+/* Reaps a batch. Returns whether there may be more. */
+bool children_reap(struct children *children);
+
+/* Signals the group that `pid` leads, and `pid` itself if it is not in there (yet). */
+void signal_group(pid_t pid, int number);

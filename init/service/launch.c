@@ -1,0 +1,310 @@
+#include "init/service/launch.h"
+
+#include <ctype.h>
+
+#include "init/init.h"
+#include "init/rc/options.h"
+#include "init/rc/values.h"
+#include "lib/expand.h"
+#include "lib/files.h"
+#include "lib/ids.h"
+#include "lib/sockets.h"
+#include "lib/strings.h"
+
+#define EXTRA_ARGS_MAX 64
+/* Room in the environment for what init adds by itself. */
+#define OWN_VARIABLES_MAX 8
+#define SOCKET_BACKLOG 4096
+
+struct launch {
+    struct init *init;
+    const struct launch_request *request;
+    const struct service_def *def;
+    struct failure *failure;
+    struct plan plan;
+    size_t variable_count;
+    bool out_of_memory;
+};
+
+static void *allocate(struct launch *launch, size_t size)
+{
+    void *piece = arena_alloc(&launch->plan.arena, size);
+    launch->out_of_memory |= !piece;
+    return piece;
+}
+
+static char *set_variable(struct launch *launch, const char *name, const char *value)
+{
+    char *variable = allocate(launch, strlen(name) + strlen(value) + 2);
+    if (!variable)
+        return NULL;
+    stpcpy(stpcpy(stpcpy(variable, name), "="), value);
+    size_t index = environment_find(launch->plan.envp, launch->variable_count, name);
+    launch->plan.envp[index] = variable;
+    launch->variable_count += index == launch->variable_count;
+    return variable;
+}
+
+static int prepare_environment(struct launch *launch)
+{
+    const struct vector *exports = &launch->init->exports;
+    size_t capacity = exports->count + OWN_VARIABLES_MAX + 1;
+    for (const struct option *option = launch->def->options; option; option = option->next)
+        capacity += 2;
+    char **envp = launch->plan.envp = allocate(launch, capacity * sizeof(char *));
+    if (!envp)
+        return fail_no_memory(launch->failure);
+    vector_each(char, variable, exports)
+        if (!(envp[launch->variable_count++] = arena_string(&launch->plan.arena, variable)))
+            return fail_no_memory(launch->failure);
+    if (launch->def->console &&
+        environment_find(envp, launch->variable_count, "TERM") == launch->variable_count)
+        set_variable(launch, "TERM", getenv("TERM") ?: "linux");
+    option_each(option, launch->def, "setenv")
+        set_variable(launch, option->args[0], option->args[1]);
+    return 0;
+}
+
+static int prepare_arguments(struct launch *launch)
+{
+    const struct launch_request *request = launch->request;
+    struct arena *arena = &launch->plan.arena;
+    char **args = launch->def->argv + 1, *extra[EXTRA_ARGS_MAX];
+    int error = request->service
+                    ? expand_words(args, &launch->init->store.source, arena, &args, launch->failure)
+                    : 0;
+    if (error < 0)
+        return error;
+    size_t count = 0, extra_count = request->extra_args
+                                        ? split_words(request->extra_args, extra, EXTRA_ARGS_MAX)
+                                        : 0;
+    if (extra_count > EXTRA_ARGS_MAX)
+        return fail(launch->failure, "more than the limit of %d added arguments", EXTRA_ARGS_MAX);
+    while (args[count])
+        count++;
+    char **argv = launch->plan.argv = allocate(launch, (count + extra_count + 2) * sizeof(char *));
+    for (size_t i = 0; argv && i <= count + extra_count; i++) {
+        argv[i] = arena_string(arena, i == 0       ? launch->def->argv[0]
+                                      : i <= count ? args[i - 1]
+                                                   : extra[i - count - 1]);
+        launch->out_of_memory |= !argv[i];
+    }
+    return 0;
+}
+
+static int prepare_identity(struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    struct plan *plan = &launch->plan;
+    size_t count = 0;
+    while (def->groups && def->groups[count])
+        count++;
+    plan->gid_count = MAX(count, 1);
+    if (!(plan->gids = allocate(launch, plan->gid_count * sizeof(gid_t))))
+        return fail_no_memory(launch->failure);
+    int error = def->user ? ids_find_user(NULL, def->user, &plan->uid, launch->failure) : 0;
+    for (size_t i = 0; error == 0 && i < count; i++)
+        error = ids_find_group(NULL, def->groups[i], &plan->gids[i], launch->failure);
+    return error;
+}
+
+static int prepare_console(struct launch *launch)
+{
+    const char *name = launch->def->console;
+    if (!*name)
+        name = store_get(&launch->init->store, "ro.boot.console") ?: "";
+    size_t size = strlen(name) + sizeof("/dev/console");
+    char *path = allocate(launch, size);
+    if (!path)
+        return fail_no_memory(launch->failure);
+    string_format(path, size, "%s%s", name[0] == '/' ? "" : "/dev/", *name ? name : "console");
+    launch->plan.console = path;
+    return explain_call(launch->failure, access(path, F_OK), "cannot find its console %s", path);
+}
+
+/* Takes `fd`, and announces it as ANDROID_<kind>_<name>. */
+static struct passed_fd *pass(struct launch *launch, int fd, const char *kind, const char *name)
+{
+    struct plan *plan = &launch->plan;
+    char variable[PATH_MAX], digits[DECIMAL_SIZE];
+    const char *number = format_decimal(digits, FIRST_PASSED_FD + plan->passed_count);
+    FORMAT(variable, "ANDROID_%s_%s", kind, name);
+    /* Clients from before Android 8 look for a socket's name as it is written. */
+    if (equal(kind, "SOCKET") && !strchr(name, '='))
+        set_variable(launch, variable, number);
+    for (char *at = variable; *at; at++)
+        *at = isalnum((unsigned char)*at) ? *at : '_';
+    struct passed_fd *passed = &plan->passed[plan->passed_count++];
+    *passed = (struct passed_fd){ .fd = fd, .variable = set_variable(launch, variable, number) };
+    return passed;
+}
+
+static int make_socket(const struct option *option, const char *path, uid_t uid, gid_t gid)
+{
+    struct socket_kind kind = { 0 };
+    struct failure unused;
+    mode_t mode = 0;
+    value_socket_kind(option->args[1], &kind, &unused);
+    parse_mode(option->args[2], &mode);
+    if (strchr(option->args[0], '/'))
+        make_parents(path, 0755);
+    AUTO_CLOSE int fd = socket_bind(path, kind.type, mode);
+    if (fd < 0)
+        return fd;
+    if (lchown(path, uid, gid) < 0 ||
+        (kind.passcred && setsockopt(fd, SOL_SOCKET, SO_PASSCRED, &(int){ 1 }, sizeof(int)) < 0) ||
+        (kind.listen && kind.type != SOCK_DGRAM && listen(fd, SOCKET_BACKLOG) < 0))
+        return -errno;
+    return take_fd(&fd);
+}
+
+static int prepare_socket(struct launch *launch, const struct option *option)
+{
+    char path[128], *const *args = option->args;
+    uid_t uid = 0;
+    gid_t gid = 0;
+    int error = args[3] ? ids_find_user(NULL, args[3], &uid, launch->failure) : 0;
+    if (error == 0 && args[3] && args[4])
+        error = ids_find_group(NULL, args[4], &gid, launch->failure);
+    if (error < 0)
+        return error;
+    FORMAT(path, SOCKET_FOLDER "/%s", args[0]);
+    int fd = make_socket(option, path, uid, gid);
+    if (fd >= 0)
+        pass(launch, fd, "SOCKET", args[0]);
+    else if (error_is_transient(fd))
+        return fail_with(launch->failure, fd, "cannot make the socket %s", path);
+    else
+        log_error("service '%s' goes without the socket %s: %s", launch->def->name, path,
+                  strerror(-fd));
+    return 0;
+}
+
+static int prepare_descriptors(struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    if (!(launch->plan.passed = allocate(launch, def->descriptor_count * sizeof(struct passed_fd))))
+        return fail_no_memory(launch->failure);
+    option_each(option, def, "socket") {
+        int error = prepare_socket(launch, option);
+        if (error < 0)
+            return error;
+    }
+    option_each(option, def, "file") {
+        struct passed_fd *file = pass(launch, -1, "FILE", option->args[0]);
+        file->path = option->args[0];
+        file->flags = equal(option->args[1], "r")   ? O_RDONLY
+                      : equal(option->args[1], "w") ? O_WRONLY
+                                                    : O_RDWR;
+    }
+    if (option_next(def, NULL, "shared_kallsyms") && launch->init->kallsyms_fd >= 0) {
+        int fd = fcntl(launch->init->kallsyms_fd, F_DUPFD_CLOEXEC, 0);
+        if (fd < 0)
+            return fail_errno(launch->failure, "cannot pass /proc/kallsyms");
+        pass(launch, fd, "FILE", "/proc/kallsyms");
+    }
+    return 0;
+}
+
+static bool needs_own_memory(const struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    const struct plan *plan = &launch->plan;
+    return def->user || def->groups || def->limits_capabilities || def->namespaces ||
+           def->writepid || def->directory || def->no_new_privs || def->stdio_to_kmsg ||
+           def->priority.given || def->ioprio.given || def->oom_score_adjust.given ||
+           plan->console || plan->label || plan->sigstop || option_next(def, NULL, "rlimit") ||
+           option_next(def, NULL, "file");
+}
+
+static int check_can_start(const struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    if (def->dropped_line)
+        return fail(launch->failure, "line %u would have confined it, but was dropped for an error",
+                    def->dropped_line);
+    for (const struct option *option = def->options; option; option = option->next)
+        if (option->spec->confines &&
+            (after_prefix(option->spec->name, "memcg.") || equal(option->spec->name, "cgroup")))
+            return fail(launch->failure, "this version of ainit cannot apply '%s'",
+                        option->spec->name);
+    /* A relative path starts from a folder that only the child enters. */
+    if (def->argv[0][0] != '/' && def->directory)
+        return 0;
+    return explain_call(launch->failure, access(def->argv[0], F_OK), "cannot find its program %s",
+                        def->argv[0]);
+}
+
+static int prepare(struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    int error = check_can_start(launch);
+    if (error == 0)
+        error = prepare_arguments(launch);
+    if (error == 0 && (def->user || def->groups))
+        error = prepare_identity(launch);
+    if (error == 0 && def->console)
+        error = prepare_console(launch);
+    if (error == 0)
+        error = prepare_environment(launch);
+    if (error == 0 && def->descriptor_count > 0)
+        error = prepare_descriptors(launch);
+    return error == 0 && launch->out_of_memory ? fail_no_memory(launch->failure) : error;
+}
+
+pid_t launch_program(struct init *init, const struct launch_request *request,
+                     struct failure *failure)
+{
+    struct launch launch = { init, request, request->def, failure,
+                             .plan = {
+                                 .child = request->child,
+                                 .report_fd = init->children.report_pipe[1],
+                                 .output_fd = -1,
+                                 .cgroup_fd = -1,
+                                 .sigstop = request->service && request->service->run.sigstop,
+                             } };
+    struct plan *plan = &launch.plan;
+    pid_t pid = prepare(&launch);
+
+    /* Once the child runs, the plan is its own to change. */
+    int own_fds[SERVICE_DESCRIPTORS_MAX];
+    size_t own_count = plan->passed_count;
+    for (size_t i = 0; i < own_count; i++)
+        own_fds[i] = plan->passed[i].fd;
+    if (pid < 0) {
+        arena_free(&plan->arena);
+    } else {
+        plan->def = needs_own_memory(&launch) ? request->def : NULL;
+        pid = spawn(&init->spawner, plan);
+        if (pid < 0)
+            failure_set_error(failure, pid, "cannot make a process");
+    }
+    for (size_t i = 0; i < own_count; i++)
+        close_fd(&own_fds[i]);
+    if (pid > 0)
+        children_add(&init->children, request->child, pid);
+    else if (own_count > 0)
+        launch_remove_sockets(request->def);
+    return pid;
+}
+
+void launch_remove_sockets(const struct service_def *def)
+{
+    option_each(option, def, "socket") {
+        char path[128];
+        FORMAT(path, SOCKET_FOLDER "/%s", option->args[0]);
+        unlink(path);
+    }
+}
+
+void launch_describe_failure(const struct service_def *def, const struct child *child,
+                             struct failure *failure)
+{
+    bool about_program = ends_with(child->failed_step, "its program");
+    failure_set_error(failure, -child->failed_errno, "%s%s%s", child->failed_step,
+                      about_program && def ? " " : "", about_program && def ? def->argv[0] : "");
+    /* The program was there a moment ago. */
+    if (about_program && child->failed_errno == ENOENT)
+        failure_set(failure, "%s (is its #! interpreter or dynamic loader missing?)",
+                    failure->text);
+}

@@ -1,0 +1,242 @@
+/* The state machine. Each helper gives the next state; only service_handle assigns it. */
+#include <signal.h>
+
+#include "init/service/service.h"
+#include "lib/strings.h"
+
+#define CRITICAL_EXITS 5
+#define SHORT_RUN_NS SECOND
+/* A crash loop is left its restart_period this many times, and then slowed down. */
+#define FREE_SHORT_RUNS 10
+#define CRASH_LOOP_PERIOD_NS (250 * MILLISECOND)
+#define LAUNCH_RETRY_NS SECOND
+#define HOOKS_PATIENCE_NS (2 * SECOND)
+
+struct step {
+    struct supervisor *supervisor;
+    const struct service_effects *effects;
+    struct service *service;
+    const struct service_def *def;
+    struct service_run *run;
+    int64_t now;
+    int error;
+};
+
+static void set_deadline(const struct step *step, int64_t deadline_ns)
+{
+    loop_set_timer(step->supervisor->loop, &step->service->deadline, deadline_ns);
+}
+
+static enum service_state rest(const struct step *step, enum service_state state)
+{
+    set_deadline(step, 0);
+    return state;
+}
+
+static enum service_state launch(struct step *step, enum service_reason reason)
+{
+    struct service_run *run = step->run;
+    run->started_ns = step->now;
+    step->error = step->effects->launch(step->service);
+    run->reason = step->error < 0 ? REASON_CANNOT_START : reason;
+    if (step->error == 0) {
+        run->starts++;
+        run->fingerprint = step->def->fingerprint;
+        run->post_data = step->supervisor->post_data;
+        set_deadline(step, step->def->timeout_ns ? step->now + step->def->timeout_ns : 0);
+        return SERVICE_RUNNING;
+    }
+    run->short_runs++;
+    if (error_is_transient(step->error) && !step->supervisor->closing) {
+        run->restart_at_ns = step->now + LAUNCH_RETRY_NS;
+        set_deadline(step, run->restart_at_ns);
+        return SERVICE_RESTARTING;
+    }
+    if (step->def->reboot_on_failure)
+        step->effects->take_down(step->service, step->def->reboot_on_failure,
+                                 "could not be started");
+    return rest(step, SERVICE_DISABLED);
+}
+
+static void begin_kill(const struct step *step)
+{
+    int64_t grace_ns = step->def->stop_timeout_ns;
+    if (step->supervisor->closing)
+        grace_ns = MAX(grace_ns, step->supervisor->closing_grace_ns);
+    set_deadline(step, grace_ns ? step->now + grace_ns : 0);
+    step->effects->signal(step->service, grace_ns ? SIGTERM : SIGKILL);
+}
+
+enum service_state service_goal(const struct service *service)
+{
+    if (service_is_dying(service))
+        return service->run.state - SERVICE_RESETTING;
+    return service_is_at_rest(service) ? service->run.state : SERVICE_RUNNING;
+}
+
+static enum service_state new_goal(const struct service *service, enum service_event request)
+{
+    enum service_state goal = service_goal(service);
+    bool disabled = goal == SERVICE_DISABLED || goal == SERVICE_WANTED;
+    switch (request) {
+    case SERVICE_CLASS_START:
+        return disabled ? SERVICE_WANTED : SERVICE_RUNNING;
+    case SERVICE_ENABLE:
+        return goal == SERVICE_WANTED ? SERVICE_RUNNING : disabled ? SERVICE_IDLE : goal;
+    case SERVICE_STOP:
+        return SERVICE_DISABLED;
+    case SERVICE_RESET:
+        return disabled || service->run.declared_disabled ? SERVICE_DISABLED : SERVICE_IDLE;
+    default:
+        return SERVICE_RUNNING;
+    }
+}
+
+static enum service_state on_request(struct step *step, enum service_event request)
+{
+    struct service_run *run = step->run;
+    enum service_state goal = new_goal(step->service, request);
+    if (request == SERVICE_ENABLE) {
+        run->declared_disabled = false;
+        if (service_goal(step->service) == SERVICE_RUNNING)
+            return run->state;
+    }
+    if (run->state == SERVICE_RUNNING && goal == SERVICE_RUNNING && request != SERVICE_RESTART)
+        return SERVICE_RUNNING;
+
+    if (goal == SERVICE_RUNNING) {
+        run->started_by = *step->supervisor->cause;
+        run->wave = ++step->supervisor->last_wave;
+        run->reason = REASON_REQUESTED;
+    } else if (service_goal(step->service) == SERVICE_RUNNING) {
+        run->stopped_by = *step->supervisor->cause;
+        run->reason = REASON_REQUESTED;
+    }
+    if (run->state == SERVICE_RUNNING)
+        begin_kill(step);
+    if (run->state == SERVICE_RUNNING || service_is_dying(step->service))
+        return SERVICE_RESETTING + goal;
+    if (goal != SERVICE_RUNNING)
+        return rest(step, goal);
+    if (run->state != SERVICE_CLEANING)
+        return launch(step, REASON_REQUESTED);
+    run->restart_at_ns = step->now;
+    return SERVICE_CLEANING;
+}
+
+static enum service_state await_restart(const struct step *step)
+{
+    set_deadline(step, MAX(step->run->restart_at_ns, 1));
+    return SERVICE_RESTARTING;
+}
+
+static enum service_state come_back(const struct step *step, int64_t restart_at_ns)
+{
+    step->run->restart_at_ns = restart_at_ns;
+    if (!step->effects->start_hooks(step->service))
+        return await_restart(step);
+    set_deadline(step, step->now + HOOKS_PATIENCE_NS);
+    return SERVICE_CLEANING;
+}
+
+static void count_critical_exit(const struct step *step)
+{
+    struct service_run *run = step->run;
+    int minutes = step->def->critical_window_minutes;
+    if (run->window_exits == 0 || step->now - run->window_began_ns >= 60 * SECOND * minutes) {
+        run->window_exits = 0;
+        run->window_began_ns = step->now;
+    }
+    if (++run->window_exits < CRITICAL_EXITS)
+        return;
+    char request[128], why[80];
+    FORMAT(request, "reboot,%s", step->def->critical_target);
+    FORMAT(why, "is critical, and exited %u times within %d minutes", run->window_exits, minutes);
+    step->effects->take_down(step->service, request, why);
+}
+
+static enum service_state on_own_exit(const struct step *step)
+{
+    const struct service_def *def = step->def;
+    struct service_run *run = step->run;
+    int setup_error = -step->service->child.failed_errno;
+    if (setup_error)
+        run->reason = REASON_CANNOT_START;
+    else if (run->reason != REASON_TIMED_OUT)
+        run->reason = REASON_EXITED;
+    run->short_runs = step->now - run->started_ns < SHORT_RUN_NS ? run->short_runs + 1 : 0;
+    run->wave = ++step->supervisor->last_wave;
+
+    if (def->reboot_on_failure && run->last_status != 0)
+        step->effects->take_down(step->service, def->reboot_on_failure, "failed");
+    else if (def->critical && !run->oneshot)
+        count_critical_exit(step);
+    /* Trying again would end the same way; a critical service goes on to its reboot. */
+    bool hopeless = setup_error && !error_is_transient(setup_error) && !def->critical;
+    if (run->oneshot || hopeless || step->supervisor->closing)
+        return rest(step, SERVICE_DISABLED);
+    int64_t period_ns =
+        MAX(def->restart_period_ns, run->short_runs > FREE_SHORT_RUNS ? CRASH_LOOP_PERIOD_NS : 0);
+    return come_back(step, run->started_ns + period_ns);
+}
+
+static enum service_state on_exit_event(const struct step *step)
+{
+    struct service_run *run = step->run;
+    if (run->state != SERVICE_RUNNING && !service_is_dying(step->service))
+        return run->state;
+    run->pid = 0;
+    run->exits++;
+    run->ended_ns = step->now;
+    if (run->state == SERVICE_RUNNING)
+        return on_own_exit(step);
+    if (run->state != SERVICE_CYCLING)
+        return rest(step, service_goal(step->service));
+    return step->supervisor->closing ? rest(step, SERVICE_DISABLED) : come_back(step, step->now);
+}
+
+static enum service_state on_deadline(struct step *step)
+{
+    struct service_run *run = step->run;
+    if (run->state == SERVICE_CLEANING)
+        return await_restart(step);
+    if (run->state == SERVICE_RESTARTING && step->supervisor->closing)
+        return rest(step, SERVICE_DISABLED);
+    if (run->state == SERVICE_RESTARTING)
+        return launch(step, run->reason == REASON_REQUESTED ? REASON_REQUESTED : REASON_RESPAWNED);
+    if (run->state == SERVICE_RUNNING)
+        run->reason = REASON_TIMED_OUT;
+    if (!service_is_at_rest(step->service))
+        step->effects->signal(step->service, SIGKILL);
+    return run->state;
+}
+
+int service_handle(struct supervisor *supervisor, struct service *service, enum service_event event)
+{
+    struct step step = { supervisor,    supervisor->effects,        service, service->def,
+                         &service->run, supervisor->effects->now(), 0 };
+    enum service_state old_state = service->run.state, state;
+    if (event == SERVICE_EXITED)
+        state = on_exit_event(&step);
+    else if (event == SERVICE_DEADLINE)
+        state = on_deadline(&step);
+    else if (event == SERVICE_HOOKS_DONE)
+        state = old_state == SERVICE_CLEANING ? await_restart(&step) : old_state;
+    else
+        state = on_request(&step, event);
+    service->run.state = state;
+    if (state != old_state)
+        supervisor->effects->state_changed(service, old_state);
+    return step.error;
+}
+
+const char *service_state_name(enum service_state state)
+{
+    if (state <= SERVICE_WANTED)
+        return "stopped";
+    if (state == SERVICE_RUNNING)
+        return "running";
+    return state <= SERVICE_CYCLING      ? "stopping"
+           : state == SERVICE_RESTARTING ? "restarting"
+                                         : NULL;
+}

@@ -1,0 +1,201 @@
+#include "init/service/processes.h"
+
+#include <signal.h>
+
+#include "init/init.h"
+#include "init/service/launch.h"
+#include "lib/process.h"
+#include "lib/strings.h"
+
+#define LOGGED_SHORT_RUNS 5
+
+static struct init *init_of(const struct service *service)
+{
+    return CONTAINER_OF(service->supervisor, struct init, supervisor);
+}
+
+/* In a crash loop, only every power of two is worth a line. */
+static bool is_worth_logging(const struct service *service)
+{
+    uint32_t runs = service->run.short_runs + 1;
+    return runs <= LOGGED_SHORT_RUNS || (runs & (runs - 1)) == 0;
+}
+
+static void publish(struct service *service, const char *prefix, const char *value)
+{
+    char name[128];
+    stpcpy(stpcpy(name, prefix), service->def->name);
+    store_publish(&init_of(service)->store, name, value);
+}
+
+const char *service_fault(const struct service *service, struct failure *scratch)
+{
+    const struct child *child = &service->child;
+    if (!child->failed_step)
+        return service->fault ?: "out of memory";
+    launch_describe_failure(service->def, child, scratch);
+    return scratch->text;
+}
+
+static void log_not_started(const struct service *service, const char *why)
+{
+    const struct service_def *def = service->def;
+    if (is_worth_logging(service))
+        log_error("service '%s' (%s:%u) not started: %s", def->name, def->origin.file,
+                  def->origin.line, why);
+}
+
+static void log_exit(const struct service *service, pid_t pid, int status)
+{
+    struct failure scratch;
+    char text[64];
+    bool expected = service_is_dying(service) || (service->run.oneshot && status == 0) ||
+                    service->supervisor->closing;
+    if (service->child.failed_step)
+        log_not_started(service, service_fault(service, &scratch));
+    else if (is_worth_logging(service) || now_ns() - service->run.started_ns > SECOND)
+        log_message(expected ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "service '%s' (pid %d) %s%s%s",
+                    service->def->name, pid, describe_exit(text, status),
+                    service->run.reason == REASON_TIMED_OUT ? " at its timeout" : "",
+                    !expected && service->run.short_runs + 1 >= LOGGED_SHORT_RUNS
+                        ? "; it keeps exiting, and further exits are logged ever more rarely"
+                        : "");
+}
+
+static void finish_exit(struct service *service)
+{
+    char event[128];
+    launch_remove_sockets(service->def);
+    publish(service, "init.svc_debug_pid.", "");
+    service_handle(service->supervisor, service, SERVICE_EXITED);
+    stpcpy(stpcpy(event, "service-exited-"), service->def->name);
+    if (!service->supervisor->closing)
+        queue_offer(&init_of(service)->queue, event);
+}
+
+static void on_leader_exit(struct children *children, struct child *child, pid_t pid, int status)
+{
+    struct service *service = CONTAINER_OF(child, struct service, child);
+    (void)children;
+    service->run.last_status = status;
+    log_exit(service, pid, status);
+    /* After a TERM, the rest of the group has the whole grace period too. */
+    if (service_is_dying(service) && service->deadline.deadline_ns) {
+        service->next_draining = service->supervisor->draining;
+        service->supervisor->draining = service;
+        return;
+    }
+    kill(-pid, SIGKILL);
+    finish_exit(service);
+}
+
+struct service *service_of_process(const struct init *init, pid_t pid)
+{
+    struct child *child = children_find(&init->children, pid);
+    return child && child->on_exit == on_leader_exit ? CONTAINER_OF(child, struct service, child)
+                                                     : NULL;
+}
+
+/* The leader's pid is not handed out again while its group has members, and may be after. */
+static bool group_lingers(const struct service *service)
+{
+    pid_t pid = service->run.pid;
+    return pid > 1 && kill(-pid, 0) == 0 && kill(pid, 0) < 0;
+}
+
+void supervisor_check_draining(struct supervisor *supervisor)
+{
+    for (struct service **link = &supervisor->draining, *service; (service = *link);) {
+        if (service->deadline.deadline_ns && group_lingers(service)) {
+            link = &service->next_draining;
+            continue;
+        }
+        *link = service->next_draining;
+        finish_exit(service);
+    }
+}
+
+static void send_signal(struct service *service, int number)
+{
+    pid_t pid = service->run.pid;
+    if (!service->child.pid && !group_lingers(service))
+        return;
+    signal_group(pid, number);
+    if (number != SIGTERM)
+        return;
+    /* A stopped process acts on no TERM, and an interactive shell only on a hang-up. */
+    if (service->def->console && service->supervisor->closing)
+        signal_group(pid, SIGHUP);
+    signal_group(pid, SIGCONT);
+}
+
+static int launch_service(struct service *service)
+{
+    struct failure failure;
+    AUTO_FREE char *extra_args = service->extra_args;
+    struct launch_request request = { service->def, &service->child, service, extra_args };
+    service->extra_args = NULL;
+    service->child = (struct child){ .on_exit = on_leader_exit };
+    pid_t pid = launch_program(init_of(service), &request, &failure);
+    free(service->fault);
+    service->fault = pid < 0 ? strdup(failure.text) : NULL;
+    if (pid < 0) {
+        log_not_started(service, failure.text);
+        return pid;
+    }
+    service->run.pid = pid;
+    if (is_worth_logging(service))
+        log_info("service '%s' started with pid %d", service->def->name, pid);
+    return 0;
+}
+
+void service_show_state(struct service *service, enum service_state old_state)
+{
+    const char *shown = service_state_name(service->run.state),
+               *was_shown = service_state_name(old_state);
+    if (shown && !(was_shown && equal(shown, was_shown)))
+        publish(service, "init.svc.", shown);
+    if (service_is_at_rest(service))
+        runners_notify(init_of(service), WAIT_SERVICE, service->def->name, NULL);
+}
+
+static void on_state_change(struct service *service, enum service_state old_state)
+{
+    char digits[DECIMAL_SIZE];
+    /* The pid comes first, so that whoever waits for "running" finds it. */
+    if (service->run.state == SERVICE_RUNNING) {
+        publish(service, "init.svc_debug_pid.", format_decimal(digits, (uint64_t)service->run.pid));
+        if (service->run.starts == 1)
+            publish(service, "ro.boottime.",
+                    format_decimal(digits, (uint64_t)clock_read_ns(CLOCK_BOOTTIME)));
+    }
+    service_show_state(service, old_state);
+}
+
+static bool start_hooks(struct service *service)
+{
+    return hooks_start(init_of(service), service);
+}
+
+static void take_down(struct service *service, const char *request, const char *why)
+{
+    struct init *init = init_of(service);
+    struct failure failure;
+    char name[128];
+    FORMAT(name, "init.svc_debug.no_fatal.%s", service->def->name);
+    if (service->supervisor->closing ||
+        (service->def->critical && store_equals(&init->store, name, "true")))
+        return;
+    log_fatal("service '%s' (%s:%u) %s: %s", service->def->name, service->def->origin.file,
+              service->def->origin.line, why, request);
+    shutdown_request(init, request, &failure);
+}
+
+const struct service_effects process_effects = {
+    .launch = launch_service,
+    .signal = send_signal,
+    .start_hooks = start_hooks,
+    .state_changed = on_state_change,
+    .take_down = take_down,
+    .now = now_ns,
+};

@@ -1,0 +1,28 @@
+/* The real effects of the state machine, and programs run by `exec`. */
+#pragma once
+
+#include "init/service/service.h"
+
+extern const struct service_effects process_effects;
+
+/* Lets go of services whose leader has exited, once their group is empty or out of time. */
+void supervisor_check_draining(struct supervisor *supervisor);
+/* The service that `pid` leads, or NULL. */
+struct service *service_of_process(const struct init *init, pid_t pid);
+/* Why the last start failed. */
+const char *service_fault(const struct service *service, struct failure *scratch);
+/* Sets init.svc.NAME. */
+void service_show_state(struct service *service, enum service_state old_state);
+
+/* A program run by `exec` or `exec_background`. */
+struct job {
+    struct child child;
+    struct job *next;
+    char description[]; /* origin and program */
+};
+
+pid_t job_start(struct init *init, const struct service_def *def, struct failure *failure);
+
+/* Acts on a ctl.VERB request. */
+int service_control(struct init *init, const char *verb, const char *target,
+                    struct failure *failure);

@@ -1,0 +1,151 @@
+#include "init/service/spawn.h"
+
+#include <linux/futex.h>
+#include <sched.h>
+#include <signal.h>
+
+#include "lib/clock.h"
+#include "lib/process.h"
+
+#ifndef SYS_clone3
+#define SYS_clone3 435
+#endif
+#define CLONE_INTO_CGROUP_FLAG 0x200000000ULL
+#define FILES_WANTED 65536
+/* A child that holds its slot for longer than this is stuck, not just waiting for its turn. */
+#define SLOT_PATIENCE_NS (10 * MILLISECOND)
+
+struct clone3_arguments {
+    uint64_t flags, pidfd, child_tid, parent_tid, exit_signal, stack, stack_size, tls;
+    uint64_t set_tid, set_tid_size, cgroup;
+};
+
+static void raise_file_limit(struct spawner *spawner)
+{
+    struct rlimit own = spawner->child_file_limit;
+    rlim_t given = own.rlim_cur;
+    own.rlim_cur = own.rlim_max = MAX(own.rlim_max, FILES_WANTED);
+    if (setrlimit(RLIMIT_NOFILE, &own) < 0) {
+        own.rlim_cur = own.rlim_max = spawner->child_file_limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &own);
+    }
+    spawner->file_limit_raised = own.rlim_cur != given;
+}
+
+void spawner_start(struct spawner *spawner)
+{
+    getrlimit(RLIMIT_NOFILE, &spawner->child_file_limit);
+    raise_file_limit(spawner);
+}
+
+int spawner_set_limit(struct spawner *spawner, int resource, struct rlimit limit)
+{
+    if (setrlimit(resource, &limit) < 0)
+        return -errno;
+    if (resource == RLIMIT_NOFILE)
+        spawner_start(spawner);
+    return 0;
+}
+
+/* clone3 can start a child in its cgroup, which is far cheaper than moving it there. */
+static bool clone3_has_answered(struct spawner *spawner, struct plan *plan, long result)
+{
+    spawner->lacks_clone3 = result == -ENOSYS || result == -E2BIG || result == -EPERM;
+    if (result < 0)
+        plan->joins_cgroup_itself = true;
+    return result >= 0;
+}
+
+#if HAVE_RAW_SYSCALLS
+
+static void enter_child(struct raw_entry *entry)
+{
+    child_run(&CONTAINER_OF(entry, struct spawn_slot, entry)->plan);
+}
+
+static struct spawn_slot *take_slot(struct spawner *spawner)
+{
+    struct spawn_slot *oldest = NULL;
+    for (struct spawn_slot *slot = spawner->slots; slot < spawner->slots + SPAWN_SLOTS; slot++) {
+        if (!slot->in_use)
+            return slot;
+        if (!oldest || slot->taken_ns < oldest->taken_ns)
+            oldest = slot;
+    }
+    /* All are taken: most likely the children have not had the processor yet. */
+    long timeout[2] = { 0, (long)(oldest->taken_ns + SLOT_PATIENCE_NS - now_ns()) };
+    if (timeout[1] > 0)
+        raw_syscall(SYS_futex, &oldest->in_use, FUTEX_WAIT, 1, timeout);
+    return oldest->in_use ? NULL : oldest;
+}
+
+static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot,
+                           const struct plan *plan)
+{
+    static _Alignas(16) char stacks[SPAWN_SLOTS][SPAWN_STACK_SIZE];
+    char *stack = stacks[slot - spawner->slots];
+    arena_free(&slot->plan.arena);
+    *slot = (struct spawn_slot){ { enter_child }, *plan, spawner->child_file_limit, now_ns(), 1 };
+    if (plan->file_limit)
+        slot->plan.file_limit = &slot->file_limit;
+
+    long pid = -ENOSYS;
+    if (plan->cgroup_fd >= 0 && !spawner->lacks_clone3) {
+        struct clone3_arguments arguments = {
+            .flags = CLONE_VM | CLONE_CHILD_CLEARTID | CLONE_INTO_CGROUP_FLAG,
+            .child_tid = (uintptr_t)&slot->in_use,
+            .exit_signal = SIGCHLD,
+            .stack = (uintptr_t)stack,
+            .stack_size = SPAWN_STACK_SIZE,
+            .cgroup = (uint64_t)plan->cgroup_fd,
+        };
+        pid = raw_clone((long)&arguments, sizeof(arguments), 0, &slot->entry, SYS_clone3);
+    }
+    if (plan->cgroup_fd < 0 || !clone3_has_answered(spawner, &slot->plan, pid))
+        pid = raw_clone(CLONE_VM | CLONE_CHILD_CLEARTID | SIGCHLD, (long)(stack + SPAWN_STACK_SIZE),
+                        &slot->in_use, &slot->entry, SYS_clone);
+    if (pid < 0)
+        slot->in_use = 0;
+    return (pid_t)pid;
+}
+
+#endif
+
+static pid_t spawn_copying(struct spawner *spawner, struct plan *plan)
+{
+    int namespaces = plan->def ? plan->def->namespaces : 0;
+    /* In a pid namespace of its own, the child would take itself for PID 1 in our handlers. */
+    sigset_t all, old;
+    sigfillset(&all);
+    sigprocmask(SIG_SETMASK, &all, &old);
+
+    long pid = -ENOSYS;
+    if (plan->cgroup_fd >= 0 && !spawner->lacks_clone3) {
+        struct clone3_arguments arguments = {
+            .flags = (uint64_t)namespaces | CLONE_INTO_CGROUP_FLAG,
+            .exit_signal = SIGCHLD,
+            .cgroup = (uint64_t)plan->cgroup_fd,
+        };
+        pid = raw_syscall(SYS_clone3, &arguments, sizeof(arguments));
+    }
+    if (plan->cgroup_fd < 0 || !clone3_has_answered(spawner, plan, pid))
+        pid = raw_syscall(SYS_clone, namespaces | SIGCHLD);
+    if (pid == 0) {
+        signals_reset();
+        child_run(plan);
+    }
+    sigprocmask(SIG_SETMASK, &old, NULL);
+    arena_free(&plan->arena);
+    return (pid_t)pid;
+}
+
+pid_t spawn(struct spawner *spawner, struct plan *plan)
+{
+    plan->file_limit = spawner->file_limit_raised ? &spawner->child_file_limit : NULL;
+#if HAVE_RAW_SYSCALLS
+    struct spawn_slot *slot = plan->def ? NULL : take_slot(spawner);
+    if (slot)
+        return spawn_sharing(spawner, slot, plan);
+#endif
+    return spawn_copying(spawner, plan);
+}

@@ -1,0 +1,79 @@
+/*
+ * Makes a process from a plan. PID 1 never waits for it to reach its program.
+ *
+ * A plan that asks for nothing special is carried out by a child that shares PID 1's memory, which
+ * saves copying the page tables. Such a child makes raw system calls only, and reads nothing but
+ * its plan. Any other child gets a copy of memory: one that gives up privileges must not have a
+ * way into PID 1.
+ */
+#pragma once
+
+#include "init/rc/config.h"
+#include "init/service/children.h"
+#include "lib/raw_syscall.h"
+
+#define SPAWN_SLOTS 8
+#define SPAWN_STACK_SIZE (16 * KIB)
+#define FIRST_PASSED_FD 3
+
+struct passed_fd {
+    int fd;           /* or, if negative: */
+    const char *path; /* to be opened by the child */
+    int flags;
+    char *variable; /* blanked if the file does not open */
+};
+
+/* All that it points to is in its arena, except `def`, which only a copying child reads. */
+struct plan {
+    struct arena arena;
+    struct child *child;
+    int report_fd;
+    char **argv, **envp;
+    char *own_pid_variable; /* has room for the child to append its pid */
+    struct passed_fd *passed;
+    size_t passed_count;
+    int output_fd; /* for 1 and 2, or -1 */
+    int cgroup_fd; /* or -1 */
+    bool joins_cgroup_itself;
+    const struct rlimit *file_limit;
+
+    const struct service_def *def; /* NULL if there is nothing to confine */
+    const char *console;
+    const char *label;
+    uid_t uid;
+    gid_t *gids; /* the primary one first */
+    size_t gid_count;
+    bool sigstop;
+};
+
+struct spawn_slot {
+#if HAVE_RAW_SYSCALLS
+    struct raw_entry entry;
+#endif
+    struct plan plan;
+    struct rlimit file_limit;
+    int64_t taken_ns;
+    volatile int in_use; /* the kernel clears it when the child lets go of our memory */
+};
+
+struct spawner {
+    struct spawn_slot slots[SPAWN_SLOTS];
+    /* PID 1 takes all the descriptors it can get. Children get the limit that was set. */
+    struct rlimit child_file_limit;
+    bool file_limit_raised;
+    bool lacks_clone3;
+};
+
+void spawner_start(struct spawner *spawner);
+int spawner_set_limit(struct spawner *spawner, int resource, struct rlimit limit);
+
+/* Takes over the plan's arena. Returns a pid or -errno. */
+pid_t spawn(struct spawner *spawner, struct plan *plan);
+
+/* The child's side. */
+_Noreturn void child_run(struct plan *plan);
+/* Reports that `step` failed with the -errno `result`, and exits. Does nothing on success. */
+void child_require(const struct plan *plan, long result, const char *step);
+/* What a copying child does before and after its descriptors are in place. */
+void confine_begin(struct plan *plan);
+void confine_finish(struct plan *plan);

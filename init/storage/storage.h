@@ -1,0 +1,25 @@
+/* Mounting and unmounting. All of it may block, so none of it runs in PID 1's loop. */
+#pragma once
+
+#include "lib/failure.h"
+
+/* Applies a word such as "nosuid" to `flags`. False if it is no mount flag. */
+bool mount_flag_apply(const char *word, unsigned long *flags);
+
+/* mount(2), which also loads the file system's module if it has to. */
+int mount_file_system(const char *device, const char *target, const char *type, unsigned long flags,
+                      const char *data, struct failure *failure);
+
+struct block_source {
+    char path[256];
+    int loop_fd; /* keeps a loop device attached until it is mounted; else -1 */
+};
+
+/* Turns loop@FILE, mtd@NAME, LABEL= and the like into a device's path. Anything else is taken as it
+ * is. */
+int block_source_open(struct block_source *source, const char *name, bool read_only,
+                      int64_t wait_ns, struct failure *failure);
+void block_source_close(struct block_source *source);
+
+/* Syncs, turns swap off, and unmounts or makes read-only all that can be. It does not allocate. */
+void storage_shut_down(void);

@@ -1,0 +1,98 @@
+#!/usr/bin/python3
+"""Boot the demo system in QEMU, to a shell on this terminal.
+
+If standard input is not a terminal, its lines are typed into that shell, and then `poweroff`.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import IO
+
+import initramfs
+import qemu
+
+PROMPT = re.compile(rb"(^|\n)(\S+:[^\n]*# |> )")
+TERMINAL_CONTROL = re.compile(rb"\x1b\[6n|\r")
+# A command that has not returned to the prompt by then may be reading the next lines itself.
+TYPE_AHEAD_AFTER_SECONDS = 2
+POWEROFF_AGAIN_AFTER_SECONDS = 10
+
+
+def type_lines(keyboard: IO[bytes], at_prompt: threading.Event) -> None:
+    """What is typed before the shell has opened the console would be lost."""
+
+    def send(line: bytes) -> None:
+        at_prompt.clear()
+        keyboard.write(line.rstrip(b"\r\n") + b"\n")
+
+    try:
+        at_prompt.wait()
+        with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as lines:
+            for line in lines:
+                send(line)
+                if line.strip() == b"poweroff":
+                    return
+                at_prompt.wait(TYPE_AHEAD_AFTER_SECONDS)
+        while at_prompt.wait():
+            send(b"poweroff")
+            time.sleep(POWEROFF_AGAIN_AFTER_SECONDS)
+    except (BrokenPipeError, ValueError):
+        pass
+
+
+def run_piped(command: list[str]) -> int:
+    at_prompt = threading.Event()
+    with subprocess.Popen(
+        [*command, "-serial", "stdio"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as guest:
+        assert guest.stdout
+        threading.Thread(target=type_lines, args=(guest.stdin, at_prompt), daemon=True).start()
+        unmatched = b""
+        try:
+            while output := os.read(guest.stdout.fileno(), 4096):
+                while output.endswith((b"\x1b", b"\x1b[", b"\x1b[6")) and (
+                    rest := os.read(guest.stdout.fileno(), 4096)
+                ):
+                    output += rest
+                output = TERMINAL_CONTROL.sub(b"", output)
+                sys.stdout.buffer.write(output)
+                sys.stdout.buffer.flush()
+                unmatched = unmatched[-512:] + output
+                if PROMPT.search(unmatched):
+                    unmatched = b"."
+                    at_prompt.set()
+        except (BrokenPipeError, KeyboardInterrupt):
+            guest.terminate()
+    return guest.returncode
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--init", type=Path, default=initramfs.default_init())
+    parser.add_argument("--overlay", type=Path, action="append", default=[], metavar="FOLDER")
+    args = parser.parse_args()
+    try:
+        image = initramfs.default_image(args.init, initramfs.busybox_for(args.init))
+        for overlay in [initramfs.ROOTDIR / "demo", *args.overlay]:
+            image.add_tree(overlay)
+    except (OSError, ValueError) as error:
+        sys.exit(f"demo.py: {error}")
+    with tempfile.NamedTemporaryFile(suffix=".cpio") as archive:
+        archive.write(image.archive())
+        archive.flush()
+        command = qemu.command(initramfs.architecture_of(args.init), Path(archive.name))
+        if not sys.stdin.isatty():
+            sys.exit(run_piped(command))
+        print("Booting. `poweroff` ends the guest, and so does Ctrl-A X.", file=sys.stderr)
+        sys.exit(subprocess.run([*command, "-serial", "mon:stdio"]).returncode)
+
+
+if __name__ == "__main__":
+    main()
