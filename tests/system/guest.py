@@ -1,0 +1,230 @@
+"""A QEMU guest whose PID 1 is ainit, and the ways to ask it things."""
+
+import copy
+import functools
+import json
+import os
+import re
+import shlex
+import socket
+import subprocess
+import tempfile
+import textwrap
+import time
+from pathlib import Path
+
+import initramfs
+import project
+import qemu
+
+# Only ever reached by a test that fails, so it can be generous.
+PATIENCE = int(os.environ.get("AINIT_PATIENCE", 120))
+POLL_SECONDS = 0.02
+
+# Read after the test's own files. The last action runs in the sweep that ends the boot.
+AGENT_RC = """
+service agent /test/agent {minor}
+    class test
+    disabled
+    restart_period 0
+    setenv PATH /test:/sbin:/bin
+on early-init
+    start agent
+on property:ro.property_service.version=2
+    setprop test.booted 1
+"""
+
+
+@functools.cache
+def base_image():
+    init = project.BUILD / "init"
+    image = initramfs.Image()
+    image.add_ainit(init)
+    image.add_busybox(initramfs.busybox_for(init))
+    image.add_tree(project.BUILD / "test", "/test")
+    image.add_link("/test/sh", "/bin/busybox")
+    agent_rc = AGENT_RC.format(minor=65 if project.ARCH == "x86_64" else 64)
+    image.add_file("/product/etc/init/agent.rc", agent_rc.encode())
+    return image
+
+
+def add_files(image, files):
+    """Text is dedented; a script or a program becomes executable; a Path is copied."""
+    for path, content in files.items():
+        if isinstance(content, Path) and content.is_dir():
+            image.add_tree(content, path)
+            continue
+        if isinstance(content, Path):
+            content = content.read_bytes()
+        if isinstance(content, str):
+            content = textwrap.dedent(content).removeprefix("\n").encode()
+        image.add_file(path, content, 0o755 if content.startswith((b"#!", b"\x7fELF")) else 0o644)
+
+
+def make_image(rc=None, files=None, modules=()):
+    image = copy.copy(base_image())
+    image.entries = dict(image.entries)
+    add_files(image, {**({} if rc is None else {"/init.rc": rc}), **(files or {})})
+    if modules:
+        image.add_modules(initramfs.modules_for(project.BUILD / "init"), modules)
+    return image
+
+
+class Guest:
+    def __init__(self, image, cmdline="", options=(), disks=(), may_reboot=False, memory=256):
+        # Not pytest's folder: a socket's path has to be short.
+        self.temporary = tempfile.TemporaryDirectory(prefix="ainit-")
+        self.folder = Path(self.temporary.name)
+        self.events = []
+        (self.folder / "initramfs").write_bytes(image.archive())
+        (self.folder / "console").touch()
+        cmdline = f"rodata=off mitigations=off {cmdline}"
+        command = qemu.command(project.ARCH, self.folder / "initramfs", cmdline, memory)
+        for disk in disks:
+            command += qemu.disk(disk)
+        ours, theirs = zip(*(socket.socketpair() for _ in range(2)))
+        for name, end in zip(("agent", "monitor"), theirs):
+            command += ["-chardev", f"socket,id={name},fd={end.fileno()}"]
+        port = "isa-serial,index=1" if project.ARCH == "x86_64" else "pci-serial"
+        command += ["-serial", f"file:{self.folder}/console", "-device", f"{port},chardev=agent"]
+        command += [
+            "-mon",
+            "monitor,mode=control",
+            *options,
+            *([] if may_reboot else ["-no-reboot"]),
+        ]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, pass_fds=[end.fileno() for end in theirs]
+        )
+        for own, other in zip(ours, theirs):
+            own.settimeout(PATIENCE)
+            other.close()
+        self.agent, self.monitor = (end.makefile("rwb") for end in ours)
+        self.sockets = ours
+        self.monitor.readline()
+        self.qmp("qmp_capabilities")
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+        self.temporary.cleanup()
+
+    @property
+    def console(self):
+        return (self.folder / "console").read_text(errors="replace").replace("\r", "")
+
+    def wait_for_console(self, pattern, count=1):
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            running = self.process.poll() is None
+            found = list(re.finditer(pattern, self.console, re.M))
+            if len(found) >= count:
+                return found[count - 1]
+            assert running and time.monotonic() < deadline, f"the console never showed {pattern!r}"
+            time.sleep(POLL_SECONDS)
+
+    def wait_for_agent(self):
+        while not (line := self.agent.readline()).endswith(b"ready\n"):
+            assert line, "the guest ended before its agent started"
+
+    def wait_for_boot(self):
+        self.wait_for_agent()
+        self.wait_for_prop("test.booted", "1")
+
+    def send(self, command):
+        """Start a command that will not answer, such as one that ends the guest."""
+        encoded = textwrap.dedent(command).encode(errors="surrogateescape")
+        self.agent.write(b"%d\n%s" % (len(encoded), encoded))
+        self.agent.flush()
+
+    def attempt(self, command):
+        """The exit status and all the output of a shell command."""
+        self.send(command)
+        header = self.agent.readline()
+        assert re.fullmatch(rb"\d+ \d+\n", header), f"no answer to {command!r}, but {header!r}"
+        status, length = map(int, header.split())
+        return status, self.agent.read(length).decode(errors="surrogateescape").removesuffix("\n")
+
+    def run(self, command):
+        status, output = self.attempt("set -e\n" + textwrap.dedent(command))
+        assert status == 0, f"{command!r} exited with {status}: {output}"
+        return output
+
+    def refused(self, command):
+        """The output of a command that must exit with 1."""
+        status, output = self.attempt(command)
+        assert status == 1, f"{command!r} exited with {status}: {output}"
+        return output
+
+    def holds(self, condition):
+        return self.attempt(condition)[0] == 0
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not self.holds(condition):
+            assert time.monotonic() < deadline, f"{condition!r} never held"
+            time.sleep(POLL_SECONDS)
+
+    def read(self, path):
+        return self.run(f"cat {path}")
+
+    def stat(self, path):
+        """Mode, user and group, as in "660 0 1000"."""
+        return self.run(f"stat -L -c '%a %u %g' {path}")
+
+    def getprop(self, name):
+        return self.run(f"getprop {name}")
+
+    def wait_for_prop(self, name, value=None):
+        wanted = "" if value is None else shlex.quote(value)
+        return self.run(f"getprop --wait {name} {wanted}")
+
+    def pid(self, service):
+        return int(self.getprop(f"init.svc_debug_pid.{service}"))
+
+    def started(self, service, other_than=0):
+        """The service's pid, once it has got as far as its program."""
+        self.wait_until(
+            f'pid=$(getprop init.svc_debug_pid.{service}); [ -n "$pid" ]'
+            f" && [ $pid != {other_than} ] && ! [ /proc/$pid/exe -ef /proc/1/exe ]"
+            " && [ -e /proc/$pid/exe ]"
+        )
+        return self.pid(service)
+
+    def status_of(self, pid):
+        lines = (line.partition(":") for line in self.read(f"/proc/{pid}/status").splitlines())
+        return {name: " ".join(value.split()) for name, _, value in lines}
+
+    def environment_of(self, pid):
+        return dict(v.split("=", 1) for v in self.read(f"/proc/{pid}/environ").split("\0") if v)
+
+    def next_from_monitor(self):
+        line = self.monitor.readline()
+        assert line, "QEMU has ended"
+        message = json.loads(line)
+        if "event" in message:
+            self.events.append(message)
+        return message
+
+    def qmp(self, command, **arguments):
+        self.monitor.write(json.dumps({"execute": command, "arguments": arguments}).encode())
+        self.monitor.flush()
+        while "event" in (message := self.next_from_monitor()):
+            pass
+        assert "return" in message, message
+        return message["return"]
+
+    def wait_for_event(self, name):
+        while not any(event["event"] == name for event in self.events):
+            self.next_from_monitor()
+        return next(event for event in self.events if event["event"] == name).get("data")
+
+    def press(self, *keys):
+        self.qmp("send-key", keys=[{"type": "qcode", "data": key} for key in keys])
+
+    def wait_for_end(self):
+        """ "guest-shutdown" or "guest-reset"."""
+        reason = self.wait_for_event("SHUTDOWN")["reason"]
+        assert self.process.wait(PATIENCE) == 0
+        assert "Kernel panic" not in self.console
+        return reason

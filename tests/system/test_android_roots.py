@@ -1,0 +1,88 @@
+"""The unmodified roots of Android releases, with stand-ins for their daemons."""
+
+import re
+
+import pytest
+
+from guest import add_files, make_image
+from project import shared
+
+# What a device's own files would bring.
+BOARD_RC = """
+on fs
+    mount tmpfs tmpfs /data
+    mount tmpfs tmpfs /cache
+    setprop ro.crypto.state unencrypted
+    trigger nonencrypted
+on boot
+    setprop board.booted 1
+"""
+# Android 9 defines these in files that belong to the daemons' own projects.
+MORE_SERVICES = """
+service netd /system/bin/netd
+    class main
+service media /system/bin/mediaserver
+    class main
+"""
+LATER_STAGES = ["load_persist_props_action", "firmware_mounts_complete"]
+RELEASES = {
+    "aosp-4.2": ["fs", "post-fs", "post-fs-data", "boot"],
+    "aosp-6.0": ["late-init", "fs", "post-fs", "load_system_props_action", "post-fs-data"]
+    + [*LATER_STAGES, "boot"],
+    "aosp-9": ["late-init", "fs", "post-fs", "late-fs", "post-fs-data", "zygote-start"]
+    + [*LATER_STAGES, "boot"],
+}
+
+
+def android_image(release):
+    root = shared("corpus") / release
+    image = make_image()
+    image.add_tree(root)
+    rc = "\n".join(file.read_text() for file in root.rglob("*.rc"))
+    for program in re.findall(r"^service \S+ (/\S+)", rc + MORE_SERVICES, re.M):
+        if program not in image.entries:
+            image.add_link(program, "/test/idle")
+    for program in re.findall(r"^\s*exec\w* .*-- (/\S+)", rc, re.M):
+        image.add_file(program, b"#!/bin/sh\n", 0o755)
+    for folder in ["/data", "/cache", "/acct", "/mnt", "/config", "/storage"]:
+        image.add_folder(folder)
+    board_rc = BOARD_RC + (MORE_SERVICES if release == "aosp-9" else "")
+    add_files(image, {"/init.board.rc": board_rc, "/default.prop": "ro.zygote=zygote32\n"})
+    return image
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_android_root_boots_through_its_boot_stage(boot, release):
+    # The files turn init's log down, so the order is noted in a file that is read last.
+    image = android_image(release)
+    stages = ["early-init", "init", *RELEASES[release]]
+    notes = "".join(
+        f"on {s}\n    setprop at.{n} ${{at.last:-start}}\n    setprop at.last {s}\n"
+        for n, s in enumerate(stages)
+    )
+    add_files(image, {"/product/etc/init/notes.rc": notes})
+    guest = boot(image=image, cmdline="androidboot.hardware=board", memory=512)
+
+    assert [guest.getprop(f"at.{n}") for n in range(len(stages))] == ["start", *stages[:-1]]
+    assert guest.getprop("board.booted") == "1"
+    assert ": error: " not in guest.console
+
+    assert guest.stat("/data") == "771 1000 1000"
+    assert guest.stat("/data/misc") == "1771 1000 9998"
+    assert guest.stat("/data/local/tmp") == "771 2000 2000"
+    assert guest.stat("/cache") == "770 1000 2001"
+    assert guest.stat("/dev/tty0") == "660 0 1000" or release == "aosp-9"
+    assert guest.stat("/dev/full") == "666 0 0" or release == "aosp-4.2"
+    assert guest.run("hostname") == "localhost"
+
+    zygote, media = guest.started("zygote"), guest.started("media")
+    descriptor = guest.environment_of(zygote)["ANDROID_SOCKET_zygote"]
+    inode = re.search(r"\d+", guest.run(f"readlink /proc/{zygote}/fd/{descriptor}")).group()
+    assert f" {inode} /dev/socket/zygote" in guest.read("/proc/net/unix")
+    assert guest.stat("/dev/socket/zygote") == "660 0 1000"
+
+    netd = guest.started("netd")
+    guest.run(f"kill -9 {zygote}")
+    guest.started("media", other_than=media)
+    guest.started("netd", other_than=netd)
+    guest.started("zygote", other_than=zygote)

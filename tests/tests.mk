@@ -1,0 +1,64 @@
+# Tests and linters. TESTS narrows a run: make test TESTS='tests/system/test_services.py -k restart'
+
+TEST_PACKAGES := python3-pytest=pytest.py python3-pytest-xdist=xdist.py gcc=gcc libc6-dev=stdio.h \
+	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h
+LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shellcheck \
+	black=black flake8=flake8 mypy=mypy libcmocka-dev=cmocka.h libcap-dev=sys/capability.h \
+	libselinux1-dev=selinux/selinux.h
+
+# Programs that tests run inside the guest.
+GUEST_PROGRAMS := $(patsubst tests/system/programs/%.c,$(BUILD)/test/%,$(wildcard tests/system/programs/*.c))
+
+$(BUILD)/test/%: tests/system/programs/%.c $(BUILD)/settings
+	$(call SAY,CC)
+	$(Q)$(COMPILE) -static -s -Wl,--gc-sections $(LDFLAGS) -o $@ $<
+
+# Unit tests run on the host, with its C library.
+UNIT := build/unit
+UNIT_SOURCES := $(filter-out init/main.c,$(SOURCES)) $(wildcard tests/unit/*.c)
+UNIT_OBJECTS := $(UNIT_SOURCES:%.c=$(UNIT)/%.o)
+HOST_LANGUAGE := $(filter-out -DWITH_SELINUX=%,$(LANGUAGE)) -DWITH_SELINUX=1
+SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+$(UNIT)/%.o: %.c
+	$(call SAY,CC)
+	$(Q)gcc $(HOST_LANGUAGE) $(WARNINGS) $(WERROR) $(SANITIZE) -MMD -MP -c -o $@ $<
+
+$(UNIT)/run: $(UNIT_OBJECTS)
+	$(call SAY,LINK)
+	$(Q)gcc $(SANITIZE) -o $@ $^ -lcmocka -lcap -lselinux
+
+-include $(UNIT_OBJECTS:.o=.d)
+
+.PHONY: test test-programs lint format
+
+test-programs: all $(GUEST_PROGRAMS) $(UNIT)/run
+
+test:
+	@$(NEED) $(GUEST_PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) -j$(JOBS) test-programs
+	@AINIT_ARCH=$(ARCH) AINIT_BUILD=$(BUILD) AINIT_SELINUX=$(SELINUX) \
+		$(PYTHON) -m pytest -c tests/pytest.ini -n $(JOBS) $(or $(TESTS),tests)
+
+C_FILES = $(shell find include lib property ueventd watchdogd init tests docs -name '*.[ch]' 2>/dev/null)
+PYTHON_SOURCES = $(wildcard $(TOOLS)/*.py)
+PYTHON_FILES = $(PYTHON_SOURCES) $(shell find tests -name '*.py')
+SHELL_FILES = .ci/run $(NEED)
+
+lint:
+	@$(NEED) $(COMPILER_PACKAGE) $(LINT_PACKAGES)
+	@echo clang-format
+	@clang-format --dry-run --Werror $(C_FILES)
+	@$(MAKE) -j$(JOBS) BUILD=build/lint UNIT=build/lint/unit WERROR=-Werror SANITIZE=-O1 test-programs
+	@echo clang-tidy
+	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P$(JOBS) -I{} clang-tidy --quiet {} -- \
+		$(HOST_LANGUAGE) -fno-caret-diagnostics
+	@echo black, flake8, mypy, shellcheck
+	@$(PYTHON) -m black --quiet --check --diff --line-length 100 $(PYTHON_FILES)
+	@$(PYTHON) -m flake8 --max-line-length 100 --extend-ignore E203 $(PYTHON_FILES)
+	@$(PYTHON) -m mypy --strict --cache-dir build/mypy $(PYTHON_SOURCES)
+	@shellcheck $(SHELL_FILES)
+
+format:
+	@clang-format -i $(C_FILES)
+	@$(PYTHON) -m black --quiet --line-length 100 $(PYTHON_FILES)

@@ -1,0 +1,27 @@
+/* An init whose services only pretend to run, on a clock that the test moves. */
+#pragma once
+
+#include "init/init.h"
+#include "unit.h"
+
+struct pretend {
+    struct init init;
+    int64_t now;
+    int launch_error;
+    struct buffer trace;
+};
+
+extern struct pretend pretend;
+
+/* Parses `rc`, without queueing any event. */
+void pretend_start(const char *rc);
+/* Runs commands until there are none left to run now. */
+void pretend_settle(void);
+void pretend_trigger(const char *event);
+void pretend_set(const char *name, const char *value);
+void pretend_exit(const char *name, int status);
+void pretend_pass_time(int64_t ns);
+struct service *pretend_service(const char *name);
+const char *pretend_property(const char *name);
+/* What has happened since the last call: "+name" for a start, "TERM name", "KILL name", ... */
+const char *pretend_trace(void);
