@@ -88,5 +88,6 @@ run:
 clean:
 	rm -rf build
 
+include property/library/library.mk
 include tests/tests.mk
 -include $(OBJECTS:.o=.d)

@@ -40,6 +40,13 @@ char *trim(char *text)
     return text;
 }
 
+void make_identifier(char *text)
+{
+    for (; *text; text++)
+        if ((unsigned char)*text >= 0x80 || !isalnum((unsigned char)*text))
+            *text = '_';
+}
+
 size_t split_words(char *text, char **words, size_t capacity)
 {
     size_t count = 0;

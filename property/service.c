@@ -11,7 +11,8 @@ static struct property_store *store_of(const struct connection *connection)
 static void answer(struct connection *connection, uint32_t result)
 {
     uint32_t command = 0;
-    memcpy(&command, connection->data.data, MIN(connection->data.length, sizeof(command)));
+    if (connection->data.length >= sizeof(command))
+        memcpy(&command, connection->data.data, sizeof(command));
     connection_answer(connection, &result, command == PROTOCOL_SET_V1 ? 0 : sizeof(result));
 }
 

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import subprocess
 from pathlib import Path
 
@@ -37,3 +38,8 @@ def host_tool(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def libraries_of(program):
+    """The host's files that a dynamic program needs in a guest, by their paths."""
+    return {path: Path(path) for path in re.findall(r"(/\S+) \(0x", host_tool("ldd", program))}

@@ -1,7 +1,8 @@
 # Tests and linters. TESTS narrows a run: make test TESTS='tests/system/test_services.py -k restart'
 
 TEST_PACKAGES := python3-pytest=pytest.py python3-pytest-xdist=xdist.py gcc=gcc libc6-dev=stdio.h \
-	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h
+	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h \
+	g++=g++ pkgconf=pkg-config
 LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shellcheck \
 	black=black flake8=flake8 mypy=mypy libcmocka-dev=cmocka.h libcap-dev=sys/capability.h \
 	libselinux1-dev=selinux/selinux.h
@@ -9,9 +10,9 @@ LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shel
 # Programs that tests run inside the guest.
 GUEST_PROGRAMS := $(patsubst tests/system/programs/%.c,$(BUILD)/test/%,$(wildcard tests/system/programs/*.c))
 
-$(BUILD)/test/%: tests/system/programs/%.c $(BUILD)/settings
+$(BUILD)/test/%: tests/system/programs/%.c $(BUILD)/lib/libainit.a
 	$(call SAY,CC)
-	$(Q)$(COMPILE) -static -s -Wl,--gc-sections $(LDFLAGS) -o $@ $<
+	$(Q)$(COMPILE) -static -s -Wl,--gc-sections $(LDFLAGS) -o $@ $^
 
 # Unit tests run on the host, with its C library.
 UNIT := build/unit

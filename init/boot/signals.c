@@ -15,6 +15,7 @@ static const struct {
 
 static volatile sig_atomic_t pending[NSIG];
 static int wake_fd = -1;
+static const struct area_writer *property_area;
 
 static void wake(int number)
 {
@@ -33,6 +34,14 @@ static void on_signal(int number)
     static const unsigned long default_action[8];
     raw_syscall(SYS_rt_sigaction, number, default_action, NULL, NSIG / 8);
     raw_syscall(SYS_kill, self, number);
+}
+
+/* Root can cut the property file short, and the next touch of the mapping is then a SIGBUS. */
+static void on_bus_error(int number, siginfo_t *info, void *context)
+{
+    (void)context;
+    if (!area_writer_mend(property_area, info->si_addr))
+        signal(number, SIG_DFL);
 }
 
 void signals_request_reaping(void)
@@ -85,6 +94,9 @@ int signals_start(struct init *init)
     wake_fd = ends[1];
     struct sigaction action = { .sa_handler = on_signal, .sa_flags = SA_RESTART | SA_NOCLDSTOP };
     sigaction(SIGCHLD, &action, NULL);
+    property_area = &init->store.writer;
+    sigaction(SIGBUS, &(struct sigaction){ .sa_sigaction = on_bus_error, .sa_flags = SA_SIGINFO },
+              NULL);
     for (size_t i = 0; i < ARRAY_SIZE(power_signals); i++)
         sigaction(power_signals[i].number, &action, NULL);
     /* Whatever ran before the exec may have left children. */

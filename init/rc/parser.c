@@ -268,16 +268,17 @@ static int close_section(struct parser *parser)
     if (!def)
         return 0;
     const struct service_def *earlier = map_get(&parser->config->services_by_name, def->name);
-    int error = earlier && !def->override ? -EEXIST : config_add_service(parser->config, def);
+    bool is_duplicate = earlier && !def->override;
+    int error = is_duplicate ? 0 : config_add_service(parser->config, def);
     /* Android's own trees repeat services on purpose, to let the first definition win. */
-    if (error == -EEXIST)
+    if (is_duplicate)
         diagnose(diagnostics_of(parser), SEVERITY_WARNING, def->origin,
                  "service '%s' is defined at %s:%u already, and that one counts; 'override' would "
                  "replace it",
                  def->name, earlier->origin.file, earlier->origin.line);
-    if (error < 0)
+    if (is_duplicate || error < 0)
         vector_free(&def->onrestart);
-    return error == -EEXIST ? 0 : error;
+    return error;
 }
 
 /*

@@ -1,7 +1,5 @@
 #include "init/service/launch.h"
 
-#include <ctype.h>
-
 #include "init/init.h"
 #include "init/rc/options.h"
 #include "init/rc/values.h"
@@ -132,8 +130,7 @@ static struct passed_fd *pass(struct launch *launch, int fd, const char *kind, c
     /* Clients from before Android 8 look for a socket's name as it is written. */
     if (equal(kind, "SOCKET") && !strchr(name, '='))
         set_variable(launch, variable, number);
-    for (char *at = variable; *at; at++)
-        *at = isalnum((unsigned char)*at) ? *at : '_';
+    make_identifier(variable);
     struct passed_fd *passed = &plan->passed[plan->passed_count++];
     *passed = (struct passed_fd){ .fd = fd, .variable = set_variable(launch, variable, number) };
     return passed;

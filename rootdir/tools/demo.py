@@ -7,6 +7,7 @@ If standard input is not a terminal, its lines are typed into that shell, and th
 import argparse
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,8 @@ from typing import IO
 import initramfs
 import qemu
 
+DATA_DISK_BYTES = 32 * 1024 * 1024
+DISK_MODULES = ["virtio_pci", "virtio_blk", "ext4"]
 PROMPT = re.compile(rb"(^|\n)(\S+:[^\n]*# |> )")
 TERMINAL_CONTROL = re.compile(rb"\x1b\[6n|\r")
 # A command that has not returned to the prompt by then may be reading the next lines itself.
@@ -73,13 +76,28 @@ def run_piped(command: list[str]) -> int:
     return guest.returncode
 
 
+def make_data_disk(path: Path) -> None:
+    mke2fs = shutil.which("mke2fs", path=f"{os.environ['PATH']}:/usr/sbin:/sbin") or "mke2fs"
+    unfinished = path.with_suffix(".new")
+    with open(unfinished, "wb") as disk:
+        disk.truncate(DATA_DISK_BYTES)
+    subprocess.run([mke2fs, "-q", "-t", "ext4", "-L", "data", unfinished], check=True)
+    unfinished.rename(path)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--init", type=Path, default=initramfs.default_init())
     parser.add_argument("--overlay", type=Path, action="append", default=[], metavar="FOLDER")
+    parser.add_argument("--data", type=Path, help="the /data disk (default: beside --init)")
     args = parser.parse_args()
+    data = args.data or args.init.with_name("data.img")
     try:
+        if not data.exists():
+            make_data_disk(data)
         image = initramfs.default_image(args.init, initramfs.busybox_for(args.init))
+        if not os.environ.get("KERNEL"):
+            image.add_modules(initramfs.modules_for(args.init), DISK_MODULES)
         for overlay in [initramfs.ROOTDIR / "demo", *args.overlay]:
             image.add_tree(overlay)
     except (OSError, ValueError) as error:
@@ -88,6 +106,7 @@ def main() -> None:
         archive.write(image.archive())
         archive.flush()
         command = qemu.command(initramfs.architecture_of(args.init), Path(archive.name))
+        command += qemu.disk(data)
         if not sys.stdin.isatty():
             sys.exit(run_piped(command))
         print("Booting. `poweroff` ends the guest, and so does Ctrl-A X.", file=sys.stderr)

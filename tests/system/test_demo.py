@@ -14,9 +14,13 @@ from guest import PATIENCE
 DEMO = [sys.executable, project.ROOT / "rootdir/tools/demo.py", "--init", project.BUILD / "init"]
 
 
-def run_demo(commands, *options):
+def run_demo(commands, data, *options):
     done = subprocess.run(
-        [*DEMO, *options], input=commands, capture_output=True, text=True, timeout=PATIENCE
+        [*DEMO, "--data", data, *options],
+        input=commands,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -24,23 +28,31 @@ def run_demo(commands, *options):
 
 @pytest.mark.smoke
 def test_piped_commands_see_supervised_daemons_and_the_overlay(tmp_path):
-    (tmp_path / "etc/init").mkdir(parents=True)
-    (tmp_path / "etc/init/mine.rc").write_text("on boot\n    setprop mine here\n")
-    (tmp_path / "etc/init/mine.rc").chmod(0o664)
+    mine = tmp_path / "overlay/etc/init/mine.rc"
+    mine.parent.mkdir(parents=True)
+    mine.write_text("on boot\n    setprop mine here\n")
+    mine.chmod(0o664)
     output = run_demo(
         "old=$(pidof httpd); kill $old\n"
         "while [ -d /proc/$old ] || ! wget -qO- 127.0.0.1; do sleep 0.1; done\n"
         "logger hel''lo; logread\n"
-        "echo mine=$(getprop mine)\n",
-        *["--overlay", tmp_path],
+        "echo mine=$(getprop mine); setprop persist.mine kept\n",
+        *[tmp_path / "data", "--overlay", tmp_path / "overlay"],
     )
     assert "Served by httpd" in output and "root: hello" in output and "mine=here" in output
     assert "failed" not in output and "Power down" in output
+    assert "is=kept" in run_demo("echo is=$(getprop persist.mine)\n", tmp_path / "data")
 
 
-def test_the_shell_on_a_terminal_has_job_control():
+def test_the_shell_on_a_terminal_has_job_control(tmp_path):
     terminal, inner = pty.openpty()
-    demo = subprocess.Popen(DEMO, stdin=inner, stdout=inner, stderr=inner, start_new_session=True)
+    demo = subprocess.Popen(
+        [*DEMO, "--data", tmp_path / "data"],
+        stdin=inner,
+        stdout=inner,
+        stderr=inner,
+        start_new_session=True,
+    )
 
     def expect(text):
         screen = b""

@@ -14,6 +14,8 @@ PRINTF_LIKE(3) bool string_format(char *to, size_t size, const char *format, ...
 bool ends_with(const char *text, const char *suffix);
 /* Cuts white space off both ends, in place. */
 char *trim(char *text);
+/* Turns all but ASCII letters and digits into '_'. */
+void make_identifier(char *text);
 /* Splits at blanks, in place. Returns the number of words, which may exceed `capacity`. */
 size_t split_words(char *text, char **words, size_t capacity);
 /* The position of `word` in a NULL-terminated list, or -1. */

@@ -1,0 +1,71 @@
+/*
+ * A client of the property socket that keeps to no protocol.
+ *   client FILE...   sends each file as one piece, then prints the answer in hex
+ *   client half N    sends half a request on each of N connections, and holds them
+ *   client flood N NAME   sets a property N times
+ *   client fill      adds large properties until one is refused
+ */
+#include <cutils/properties.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+static char bytes[200000];
+
+static int connect_to_init(void)
+{
+    struct sockaddr_un address = { AF_UNIX, "/dev/socket/property_service" };
+    int fd = socket(AF_UNIX, SOCK_STREAM, 0);
+    if (connect(fd, (struct sockaddr *)&address, sizeof(address)) < 0)
+        exit(1);
+    return fd;
+}
+
+static int hold_half_requests(long count)
+{
+    while (count-- > 0)
+        send(connect_to_init(), "\1\0\2\0\4\0", 6, MSG_NOSIGNAL);
+    puts("holding");
+    fflush(stdout);
+    return pause();
+}
+
+static int fill(void)
+{
+    memset(bytes, 'x', 60000);
+    for (unsigned count = 0, size = 60000; size > 0; count++) {
+        char name[32];
+        snprintf(name, sizeof(name), "ro.fill.n%u", count);
+        if (property_set(name, bytes) < 0)
+            bytes[size /= 2] = '\0';
+    }
+    return 0;
+}
+
+int main(int argc, char **argv)
+{
+    long count = argc >= 3 ? strtol(argv[2], NULL, 10) : 0;
+    if (argc == 3 && strcmp(argv[1], "half") == 0)
+        return hold_half_requests(count);
+    if (argc == 2 && strcmp(argv[1], "fill") == 0)
+        return fill();
+    if (argc == 4 && strcmp(argv[1], "flood") == 0) {
+        while (count-- > 0)
+            if (property_set(argv[3], count % 2 ? "odd" : "even") < 0)
+                return 1;
+        return 0;
+    }
+    int fd = connect_to_init();
+    for (int i = 1; i < argc; i++) {
+        usleep(i > 1 ? 100000 : 0);
+        ssize_t length = read(open(argv[i], O_RDONLY), bytes, sizeof(bytes));
+        send(fd, bytes, length < 0 ? 0 : (size_t)length, MSG_NOSIGNAL);
+    }
+    for (unsigned char byte; read(fd, &byte, 1) == 1;)
+        printf("%02x", byte);
+    return 0;
+}
