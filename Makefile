@@ -13,7 +13,7 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 TOOLS := rootdir/tools
 NEED := $(TOOLS)/install-packages
 
-NAMES := ueventd getprop setprop watchprops start stop restart reboot poweroff initctl
+NAMES := ueventd watchdogd getprop setprop watchprops start stop restart reboot poweroff initctl
 SOURCES := $(sort $(wildcard lib/*.c property/*.c ueventd/*.c watchdogd/*.c init/*.c init/*/*.c))
 
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-format-nonliteral -Wmissing-prototypes \

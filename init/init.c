@@ -2,6 +2,8 @@
 
 #include "init/boot/steps.h"
 #include "init/rc/parser.h"
+#include "lib/strings.h"
+#include "ueventd/ueventd.h"
 
 static struct cause cause_of(const struct init *init, const struct ucred *client)
 {
@@ -20,15 +22,28 @@ static void on_property_change(struct property_store *store, const char *name, c
     init->queue.cause = outer;
 }
 
+static int control(struct init *init, const char *name, const char *value, struct failure *failure)
+{
+    bool added = equal(name, DEVICE_ADDED_REQUEST);
+    if (added || equal(name, DEVICE_REMOVED_REQUEST)) {
+        char event[KIB];
+        if (FORMAT(event, "device-%s-%s", added ? "added" : "removed", value) &&
+            !init->supervisor.closing)
+            queue_offer(&init->queue, event);
+        return 0;
+    }
+    const char *verb = after_prefix(name, "ctl.");
+    return verb ? service_control(init, verb, value, failure)
+                : shutdown_request(init, value, failure);
+}
+
 static int on_control(struct property_store *store, const char *name, const char *value,
                       const struct ucred *client, struct failure *failure)
 {
     struct init *init = CONTAINER_OF(store, struct init, store);
     struct cause outer = init->queue.cause;
-    const char *verb = after_prefix(name, "ctl.");
     init->queue.cause = cause_of(init, client);
-    int error =
-        verb ? service_control(init, verb, value, failure) : shutdown_request(init, value, failure);
+    int error = control(init, name, value, failure);
     init->queue.cause = outer;
     return error;
 }
@@ -61,10 +76,27 @@ int init_read_config(struct init *init)
     return error;
 }
 
+/* Telling init of every node would slow coldplug down, so ueventd does so only if it matters. */
+static void ask_for_device_events(struct init *init)
+{
+    vector_each(struct action, action, &init->config->actions) {
+        if (action->event && (after_prefix(action->event, "device-added-") ||
+                              after_prefix(action->event, "device-removed-"))) {
+            store_show(&init->store, DEVICE_EVENTS_PROPERTY, "1");
+            return;
+        }
+    }
+}
+
 int init_bind_config(struct init *init)
 {
     int error = queue_bind(&init->queue, init->config);
-    return error < 0 ? error : supervisor_bind(&init->supervisor, init->config, init);
+    if (error < 0 || (error = supervisor_bind(&init->supervisor, init->config, init)) < 0)
+        return error;
+    ask_for_device_events(init);
+    if (init->keychords.enabled)
+        keychords_refresh(init);
+    return 0;
 }
 
 void init_free(struct init *init)

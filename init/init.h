@@ -4,6 +4,7 @@
 #include "init/action/runner.h"
 #include "init/boot/shutdown.h"
 #include "init/service/environment.h"
+#include "init/service/keychords.h"
 #include "init/service/processes.h"
 #include "init/service/spawn.h"
 #include "lib/usage.h"
@@ -27,6 +28,7 @@ struct init {
     struct vector exports;
     int kallsyms_fd;
 
+    struct keychords keychords;
     struct watch signals;
     struct shutdown shutdown;
     bool in_container;

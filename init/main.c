@@ -3,11 +3,12 @@
 #include "init/init.h"
 #include "property/tools.h"
 #include "ueventd/ueventd.h"
+#include "watchdogd/watchdogd.h"
 
 static const struct program *const programs[] = {
-    &init_program,       &ueventd_program,  &getprop_program, &setprop_program,
-    &watchprops_program, &start_program,    &stop_program,    &restart_program,
-    &reboot_program,     &poweroff_program, &initctl_program,
+    &init_program,    &ueventd_program,    &watchdogd_program, &getprop_program,
+    &setprop_program, &watchprops_program, &start_program,     &stop_program,
+    &restart_program, &reboot_program,     &poweroff_program,  &initctl_program,
 };
 
 int main(int argc, char **argv)

@@ -38,6 +38,16 @@ char *arena_string(struct arena *arena, const char *text)
     return copy ? memcpy(copy, text, size) : NULL;
 }
 
+char *arena_format(struct arena *arena, const char *format, ...)
+{
+    AUTO_BUFFER struct buffer text = { 0 };
+    va_list args;
+    va_start(args, format);
+    buffer_vprintf(&text, format, args);
+    va_end(args);
+    return text.failed ? NULL : arena_string(arena, buffer_text(&text));
+}
+
 char **arena_words(struct arena *arena, char *const *words, size_t count)
 {
     size_t size = (count + 1) * sizeof(char *);

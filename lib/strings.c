@@ -47,6 +47,18 @@ void make_identifier(char *text)
             *text = '_';
 }
 
+char *unescape_octal(char *path)
+{
+    char *out = path;
+    for (const char *in = path; *in; out++) {
+        bool octal = in[0] == '\\' && strspn(in + 1, "01234567") >= 3;
+        *out = octal ? (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0')) : *in;
+        in += octal ? 4 : 1;
+    }
+    *out = '\0';
+    return path;
+}
+
 size_t split_words(char *text, char **words, size_t capacity)
 {
     size_t count = 0;

@@ -113,11 +113,9 @@ static int admit_import(const struct prop_file *file, struct failure *failure)
     if (file->depth > IMPORT_DEPTH_MAX)
         return fail(failure, "imports are nested deeper than the limit of %d", IMPORT_DEPTH_MAX);
     struct prop_batch *batch = file->batch;
-    size_t size = strlen(file->path) + strlen(file->filter ?: "") + 2;
-    char *key = arena_alloc(&batch->arena, size);
+    char *key = arena_format(&batch->arena, "%s %s", file->path, file->filter ?: "");
     if (!key)
         return -ENOMEM;
-    string_format(key, size, "%s %s", file->path, file->filter ?: "");
     if (map_get(&batch->imported, key))
         return -EEXIST;
     return map_put(&batch->imported, key, key) ? 0 : -ENOMEM;

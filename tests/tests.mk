@@ -2,7 +2,8 @@
 
 TEST_PACKAGES := python3-pytest=pytest.py python3-pytest-xdist=xdist.py gcc=gcc libc6-dev=stdio.h \
 	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h \
-	g++=g++ pkgconf=pkg-config
+	g++=g++ pkgconf=pkg-config fdisk=sfdisk cryptsetup-bin=veritysetup squashfs-tools=mksquashfs \
+	erofs-utils=mkfs.erofs f2fs-tools=mkfs.f2fs
 LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shellcheck \
 	black=black flake8=flake8 mypy=mypy libcmocka-dev=cmocka.h libcap-dev=sys/capability.h \
 	libselinux1-dev=selinux/selinux.h
@@ -44,7 +45,7 @@ test:
 C_FILES = $(shell find include lib property ueventd watchdogd init tests docs -name '*.[ch]' 2>/dev/null)
 PYTHON_SOURCES = $(wildcard $(TOOLS)/*.py)
 PYTHON_FILES = $(PYTHON_SOURCES) $(shell find tests -name '*.py')
-SHELL_FILES = .ci/run $(NEED)
+SHELL_FILES = .ci/run $(NEED) $(wildcard docs/examples/*/*.sh)
 
 lint:
 	@$(NEED) $(COMPILER_PACKAGE) $(LINT_PACKAGES)

@@ -74,6 +74,14 @@ static bool node_path(const struct manager *manager, const struct uevent *event,
     return join(path, "/dev", keeps_devname && *event->devname ? event->devname : name);
 }
 
+static bool is_stale_node(const struct stat *status)
+{
+    char path[64];
+    FORMAT(path, "/sys/dev/%s/%u:%u", S_ISBLK(status->st_mode) ? "block" : "char",
+           major(status->st_rdev), minor(status->st_rdev));
+    return (S_ISBLK(status->st_mode) || S_ISCHR(status->st_mode)) && !path_exists(path);
+}
+
 /* Gives 1 for a new node, 0 if this device's node is there already. */
 static int make_node(const char *path, const struct uevent *event)
 {
@@ -83,10 +91,13 @@ static int make_node(const char *path, const struct uevent *event)
     if (error == -ENOENT && make_parents(path, 0755) == 0)
         error = or_errno(mknod(path, type | 0600, number));
     struct stat status;
-    if (error == -EEXIST && lstat(path, &status) == 0 && (status.st_mode & S_IFMT) == type &&
-        status.st_rdev == number)
+    if (error != -EEXIST || lstat(path, &status) < 0)
+        return error < 0 ? error : 1;
+    if ((status.st_mode & S_IFMT) == type && status.st_rdev == number)
         return 0;
-    return error < 0 ? error : 1;
+    return is_stale_node(&status) && unlink(path) == 0 && mknod(path, type | 0600, number) == 0
+               ? 1
+               : error;
 }
 
 void link_add(const struct manager *manager, const char *link, const char *node)

@@ -5,6 +5,8 @@
 #include "ueventd/block.h"
 
 #define GPT_ENTRY_SIZE 128
+/* Wiping this much is how Android asks for a factory reset. */
+#define BLANK_SIZE 4096
 
 /* An offset of 0 stands for none. */
 static const struct format {
@@ -16,6 +18,7 @@ static const struct format {
 } formats[] = {
     { "ext4", 1080, "\x53\xef", 1128, 1144, 16 },
     { "f2fs", 1024, "\x10\x20\xf5\xf2", 1132, 1148, 0 },
+    { "f2fs", 5120, "\x10\x20\xf5\xf2", 5228, 5244, 0 },
     { "erofs", 1024, "\xe2\xe1\xf5\xe0", 1072, 1088, 16 },
     { "squashfs", 0, "hsqs" },
     { "xfs", 0, "XFSB", 32, 108, 12 },
@@ -100,7 +103,7 @@ static void read_names(const unsigned char *bytes, const struct format *format,
 void superblock_identify(const unsigned char bytes[PROBE_SIZE], struct block_identity *identity)
 {
     *identity = (struct block_identity){ .blank = (bytes[0] == 0 || bytes[0] == 0xff) &&
-                                                  memcmp(bytes, bytes + 1, PROBE_SIZE - 1) == 0 };
+                                                  memcmp(bytes, bytes + 1, BLANK_SIZE - 1) == 0 };
     for (const struct format *format = formats; format < formats + ARRAY_SIZE(formats); format++) {
         if (memcmp(bytes + format->magic_at, format->magic, strlen(format->magic)) != 0)
             continue;
@@ -108,6 +111,7 @@ void superblock_identify(const unsigned char bytes[PROBE_SIZE], struct block_ide
         if (format == formats && little_endian(bytes + 1048, 4) > 6)
             continue;
         identity->type = format->type;
+        identity->blank = false;
         read_names(bytes, format, identity);
         if (format == formats)
             refine_ext(bytes + 1024, identity);

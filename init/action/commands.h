@@ -38,7 +38,7 @@ struct command_spec {
 
 /* Each table ends with a row without a name; the list ends with NULL. */
 extern const struct command_spec file_commands[], system_commands[], property_commands[],
-    service_commands[], storage_commands[], android_commands[];
+    service_commands[], storage_commands[], fstab_commands[], android_commands[];
 extern const struct command_spec *const command_tables[];
 
 const struct command_spec *command_find(const char *name);

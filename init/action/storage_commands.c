@@ -25,7 +25,7 @@ static int run_mount(struct command_call *call)
                 "%s:%u: '%s' is no mount flag, and is ignored; options for the file system go last",
                 call->origin.file, call->origin.line, *word);
     }
-    __attribute__((cleanup(block_source_close))) struct block_source source = { .loop_fd = -1 };
+    AUTO_SOURCE struct block_source source = { .loop_fd = -1 };
     int error = flags & MS_REMOUNT
                     ? 0
                     : block_source_open(&source, device, flags & MS_RDONLY, wait_ns, call->failure);
@@ -51,11 +51,6 @@ const struct command_spec storage_commands[] = {
     { "mount", 3, ARGS_UNLIMITED, IN_WORKER, .run = run_mount },
     { "umount", 1, 1, IN_WORKER, .run = run_umount },
     { "swapoff", 1, 1, IN_WORKER, .run = run_swapoff },
-    { "mount_all", 0, ARGS_UNLIMITED },
-    { "umount_all", 0, 1 },
-    { "swapon_all", 0, 1 },
-    { "verity_load_state", 0, 0 },
-    { "verity_update_state", 0, 0 },
     { NULL },
 };
 /* clang-format on */

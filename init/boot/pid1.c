@@ -2,7 +2,9 @@
 #include <stdio.h>
 
 #include "init/boot/early.h"
+#include "init/boot/first_stage.h"
 #include "init/boot/kernel_properties.h"
+#include "init/boot/own_binary.h"
 #include "init/boot/signals.h"
 #include "init/boot/steps.h"
 #include "init/init.h"
@@ -50,7 +52,18 @@ static void load_properties(struct init *init, int64_t boottime_ns)
     product_properties_derive(store);
 }
 
-static void start(struct init *init)
+/* New mounts bring other prop files and perhaps another root, so init then starts over. */
+static void run_first_stage(struct init *init)
+{
+    struct failure failure;
+    if (!first_stage_run(&init->reader))
+        return;
+    failure_set_error(&failure, execute_next_stage(SECOND_STAGE_ARGUMENT),
+                      "cannot execute init in the new root");
+    boot_fail(&init->store.source, failure.text);
+}
+
+static void start(struct init *init, const char *stage)
 {
     int64_t boottime_ns = clock_read_ns(CLOCK_BOOTTIME);
     init->in_container = early_detect_container();
@@ -65,6 +78,8 @@ static void start(struct init *init)
     insist("set PATH", environment_set(&init->exports, "PATH", DEFAULT_PATH) ? 0 : -ENOMEM);
     spawner_start(&init->spawner);
     load_properties(init, boottime_ns);
+    if (!init->in_container && !equal(stage, SECOND_STAGE_ARGUMENT))
+        run_first_stage(init);
     insist("serve properties", open_property_socket(&init->store));
     insist("read the rc files", init_read_config(init));
     insist("set up the services", init_bind_config(init));
@@ -77,12 +92,11 @@ static void start(struct init *init)
 static int init_main(int argc, char **argv)
 {
     static struct init init;
-    (void)argc, (void)argv;
     if (getpid() != 1) {
         fputs(init_program.help, stderr);
         return EXIT_USAGE;
     }
-    start(&init);
+    start(&init, argc == 2 ? argv[1] : "");
     /* From here on nothing exits, and every failure is handled where it happens. */
     for (;;) {
         bool has_more = runners_step(&init);

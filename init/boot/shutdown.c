@@ -8,6 +8,7 @@
 #include "init/storage/storage.h"
 #include "lib/process.h"
 #include "lib/strings.h"
+#include "watchdogd/watchdogd.h"
 
 #define DEFAULT_TIMEOUT_NS (6 * SECOND)
 #define THERMAL_TIMEOUT_NS (3 * SECOND)
@@ -27,6 +28,19 @@ int power_switch(const char *request)
     else if (equal(request, "shutdown,halt"))
         command = LINUX_REBOOT_CMD_HALT;
     return (int)raw_syscall(SYS_reboot, LINUX_REBOOT_MAGIC1, LINUX_REBOOT_MAGIC2, command, target);
+}
+
+void boot_fail(const struct property_source *properties, const char *why)
+{
+    char request[128];
+    const char *target = properties->get(properties, "ro.boot.init_fatal_reboot_target");
+    FORMAT(request, "reboot,%s", target && *target ? target : "bootloader");
+    log_fatal("%s: %s", why, request);
+    sync();
+    if (!equal(properties->get(properties, "ro.boot.init_fatal_panic") ?: "", "true"))
+        power_switch(request);
+    /* Only a container gets here, or a kernel that was asked to panic. */
+    _exit(EXIT_FAILURE);
 }
 
 static void finish(const struct init *init)
@@ -147,6 +161,17 @@ static void begin_unmounting(struct init *init)
         children_add(&init->children, &init->shutdown.unmounter, pid);
 }
 
+/* A reboot that hangs is better reset. But a board that was to stay off must not be. */
+static unsigned signal_watchdog_feeders(struct init *init, int number)
+{
+    unsigned count = 0;
+    vector_each(struct service, service, &init->supervisor.services)
+        if (service->child.pid && is_watchdog_feeder(service) &&
+            after_prefix(init->shutdown.request, "shutdown"))
+            count += kill(service->child.pid, number) == 0;
+    return count;
+}
+
 /* Does what begins the phase, and returns how long that may take. */
 static int64_t enter_phase(struct init *init)
 {
@@ -170,6 +195,9 @@ static int64_t enter_phase(struct init *init)
         if (!init->in_container)
             begin_unmounting(init);
         return STORAGE_PATIENCE_NS;
+    case SHUTDOWN_WATCHDOG:
+        signal_watchdog_feeders(init, WATCHDOGD_DISARM_SIGNAL);
+        return KILL_PATIENCE_NS;
     default:
         finish(init);
         return 0;
@@ -187,6 +215,8 @@ static bool phase_is_complete(struct init *init)
         return !persist_is_busy(&init->store.persist);
     case SHUTDOWN_STORAGE:
         return !init->shutdown.unmounter.pid;
+    case SHUTDOWN_WATCHDOG:
+        return signal_watchdog_feeders(init, 0) == 0;
     default:
         return processes_are_gone(init);
     }
@@ -237,7 +267,7 @@ int shutdown_request(struct init *init, const char *request, struct failure *fai
         2 * (shutdown->timeout_ns + shutdown->grace_ns + KILL_PATIENCE_NS) + STORAGE_PATIENCE_NS;
     closing_init = init;
     sigaction(SIGALRM, &(struct sigaction){ .sa_handler = on_final_deadline }, NULL);
-    alarm((unsigned)MIN(total_ns / SECOND + 2, INT32_MAX));
+    alarm((unsigned)MIN(total_ns / SECOND + 3, INT32_MAX));
 
     log_notice("shutting down: %s", request);
     shutdown->phase = SHUTDOWN_REQUESTED;

@@ -17,6 +17,7 @@ enum shutdown_phase {
     SHUTDOWN_SAVING,
     SHUTDOWN_KILLING_ALL,
     SHUTDOWN_STORAGE,
+    SHUTDOWN_WATCHDOG,
     SHUTDOWN_DONE,
 };
 
@@ -35,6 +36,10 @@ int shutdown_request(struct init *init, const char *request, struct failure *fai
 
 /* Asks the kernel at once, and returns only if it refuses. Safe in a signal handler. */
 int power_switch(const char *request);
+
+/* For a boot that cannot go on: says why, and reboots to the fatal target. */
+struct property_source;
+_Noreturn void boot_fail(const struct property_source *properties, const char *why);
 
 /* Which processes a phase leaves alone. */
 typedef bool spare_test(struct init *init, pid_t pid, pid_t group);

@@ -136,6 +136,13 @@ static int probe_console(struct command_call *call)
     return path_exists("/dev/tty0") ? delegate_with_timeout(call, &in_worker) : 0;
 }
 
+static int start_keychords(struct command_call *call)
+{
+    call->init->keychords.enabled = true;
+    keychords_refresh(call->init);
+    return 0;
+}
+
 static int end_booting(struct command_call *call)
 {
     (void)call;
@@ -155,6 +162,7 @@ static const struct {
     { STEP_COLDPLUG, { "note_coldplug_time", .run = note_coldplug_time } },
     { STEP_PREPARE, { "mix_hw_random", .run = mix_hw_random } },
     { STEP_PREPARE, { "harden_kernel", .run = harden_kernel } },
+    { STEP_PREPARE, { "start_keychords", .run = start_keychords } },
     { STEP_PREPARE, { "probe_console", .run = probe_console } },
     { STEP_PROPERTIES, { "load_all_props", .run = run_load_all_props } },
     { STEP_PROPERTIES, { "end_booting", .run = end_booting } },

@@ -2,6 +2,7 @@
 #include "init/ctl/offline.h"
 #include "init/ctl/tools.h"
 #include "init/rc/parser.h"
+#include "init/storage/fstab.h"
 #include "lib/files.h"
 #include "lib/strings.h"
 #include "ueventd/rules.h"
@@ -31,6 +32,13 @@ static int check_prop(const struct reader *reader, const char *path)
     return error;
 }
 
+static int check_fstab(const struct reader *reader, const char *path)
+{
+    AUTO_FSTAB struct fstab fstab = { 0 };
+    struct failure reported_already;
+    return fstab_read(&fstab, reader, path, &reported_already);
+}
+
 static int check_property_rules(const struct reader *reader, const char *path)
 {
     struct property_rules rules = { 0 };
@@ -42,6 +50,23 @@ static int check_property_rules(const struct reader *reader, const char *path)
                      : rules_parse_contexts)(&rules, text.data, path, reader->diagnostics);
     rules_free(&rules);
     return error;
+}
+
+/* A file in an imported folder can have any name, so its content has to tell. */
+static int check_unnamed(const struct reader *reader, const char *path)
+{
+    AUTO_BUFFER struct buffer text = { 0 };
+    int error = text_load(reader, path, &text, NULL);
+    if (error < 0)
+        return error;
+    struct line_cursor cursor = { text.data, { path, 0 } };
+    for (char *line, *keyword; (line = text_next_line(&cursor, reader->diagnostics));)
+        if (split_words(line, &keyword, 1) > 1 && IS_ONE_OF(keyword, "on", "service", "import"))
+            return check_rc(reader, path);
+    diagnose(reader->diagnostics, SEVERITY_WARNING, (struct origin){ path, 0 },
+             "not checked: the name is none of *.rc, ueventd*, *fstab*, *.prop, *property_contexts "
+             "and property_perms");
+    return 0;
 }
 
 static int check_file(const struct reader *reader, const char *path)
@@ -61,13 +86,17 @@ static int check_file(const struct reader *reader, const char *path)
         return check_prop(reader, path);
     if (strstr(name, "property_contexts") || strstr(name, "property_perms"))
         return check_property_rules(reader, path);
-    return check_rc(reader, path);
+    if (strstr(name, "fstab") || strstr(path, "fstab/") == name - strlen("fstab/"))
+        return check_fstab(reader, path);
+    return check_unnamed(reader, path);
 }
 
 static int check_tree(struct init *init)
 {
     int error = init_read_config(init);
-    return error < 0 ? error : check_ueventd(&init->reader, NULL);
+    if (error == 0)
+        error = check_ueventd(&init->reader, NULL);
+    return error < 0 ? error : check_fstab(&init->reader, NULL);
 }
 
 int check_main(int argc, char **argv)

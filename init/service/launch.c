@@ -111,11 +111,10 @@ static int prepare_console(struct launch *launch)
     const char *name = launch->def->console;
     if (!*name)
         name = store_get(&launch->init->store, "ro.boot.console") ?: "";
-    size_t size = strlen(name) + sizeof("/dev/console");
-    char *path = allocate(launch, size);
+    char *path = arena_format(&launch->plan.arena, "%s%s", name[0] == '/' ? "" : "/dev/",
+                              *name ? name : "console");
     if (!path)
         return fail_no_memory(launch->failure);
-    string_format(path, size, "%s%s", name[0] == '/' ? "" : "/dev/", *name ? name : "console");
     launch->plan.console = path;
     return explain_call(launch->failure, access(path, F_OK), "cannot find its console %s", path);
 }

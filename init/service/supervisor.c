@@ -66,11 +66,9 @@ static bool index_service(struct supervisor *fresh, struct service *service,
             return false;
     }
     option_each(option, def, "interface") {
-        size_t size = strlen(option->args[0]) + strlen(option->args[1]) + 2;
-        char *key = arena_alloc(&fresh->arena, size);
+        char *key = arena_format(&fresh->arena, "%s/%s", option->args[0], option->args[1]);
         if (!key)
             return false;
-        string_format(key, size, "%s/%s", option->args[0], option->args[1]);
         if (!map_get(&fresh->interfaces, key) && !map_put(&fresh->interfaces, key, service))
             return false;
     }

@@ -20,6 +20,7 @@ struct block_source {
 int block_source_open(struct block_source *source, const char *name, bool read_only,
                       int64_t wait_ns, struct failure *failure);
 void block_source_close(struct block_source *source);
+#define AUTO_SOURCE __attribute__((cleanup(block_source_close)))
 
 /* Syncs, turns swap off, and unmounts or makes read-only all that can be. It does not allocate. */
 void storage_shut_down(void);

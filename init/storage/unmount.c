@@ -22,19 +22,6 @@ static size_t read_table(const char *path)
     return length;
 }
 
-/* The kernel writes a blank in a path as \040. */
-static char *unescape(char *path)
-{
-    char *out = path;
-    for (const char *in = path; *in; out++) {
-        bool octal = in[0] == '\\' && strspn(in + 1, "01234567") >= 3;
-        *out = octal ? (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0')) : *in;
-        in += octal ? 4 : 1;
-    }
-    *out = '\0';
-    return path;
-}
-
 /* A swap file keeps its file system busy. A swap partition can stay: emptying it takes time. */
 static void turn_off_swap_files(void)
 {
@@ -42,7 +29,7 @@ static void turn_off_swap_files(void)
     for (char *rest = table, *line; (line = strsep(&rest, "\n"));) {
         char *fields[2];
         if (split_words(line, fields, 2) >= 2 && equal(fields[1], "file"))
-            swapoff(unescape(fields[0]));
+            swapoff(unescape_octal(fields[0]));
     }
 }
 
@@ -57,7 +44,7 @@ static bool sweep(bool is_last)
         char *fields[4];
         if (split_words(end, fields, 4) < 4 || IS_ONE_OF(fields[1], "/proc", "/sys", "/dev"))
             continue;
-        const char *path = unescape(fields[1]);
+        const char *path = unescape_octal(fields[1]);
         bool holds_data = after_prefix(fields[3], "rw") &&
                           !IS_ONE_OF(fields[2], "rootfs", "tmpfs", "ramfs", "devpts");
         if (!equal(path, "/") && umount2(path, UMOUNT_NOFOLLOW) == 0)

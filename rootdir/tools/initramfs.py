@@ -17,7 +17,7 @@ import debian
 import modules
 
 ROOTDIR = Path(__file__).resolve().parent.parent
-DEFAULT_FILES = ["init.rc", "ueventd.rc"]
+DEFAULT_FILES = ["init.rc", "ueventd.rc", "fstab"]
 LINKS = {
     "/sbin": ["init", "ueventd", "watchdogd", "reboot", "poweroff"],
     "/bin": ["getprop", "setprop", "watchprops", "start", "stop", "restart", "initctl"],
@@ -121,6 +121,20 @@ class Image:
         for path, content in modules.subset(folder, names).items():
             self.add_file(f"/lib/modules/{folder.name}/{path}", content)
 
+    def write_folder(self, folder: Path) -> None:
+        """For tools such as mksquashfs. Device nodes are left out: init makes them."""
+        folder.mkdir()
+        for path, entry in sorted(self.entries.items()):
+            file = folder / path[1:]
+            if stat.S_ISLNK(entry.mode):
+                file.symlink_to(os.fsdecode(entry.content))
+            elif stat.S_ISDIR(entry.mode):
+                file.mkdir()
+            elif stat.S_ISREG(entry.mode):
+                file.write_bytes(entry.content)
+            if stat.S_ISDIR(entry.mode) or stat.S_ISREG(entry.mode):
+                file.chmod(stat.S_IMODE(entry.mode))
+
     def archive(self) -> bytes:
         """The kernel's "newc" cpio format. The same tree always gives the same bytes."""
         out = bytearray()
@@ -158,7 +172,7 @@ def default_image(init: Path, busybox: Path | None) -> Image:
         image.add_busybox(busybox)
     for name in DEFAULT_FILES:
         image.add_file(name, (ROOTDIR / name).read_bytes())
-    for folder in ["/etc/init", "/data", "/root"]:
+    for folder in ["/etc/init", "/data", "/root", "/run", "/tmp"]:
         image.add_folder(folder)
     return image
 
@@ -173,6 +187,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, help="gzipped if the name ends in .gz")
+    add("--folder", action="store_true", help="write a new folder instead of an archive")
     add("--init", type=Path, default=default_init(), help="ainit's binary (%(default)s)")
     add("--overlay", type=Path, action="append", default=[], metavar="FOLDER")
     add("--busybox", metavar="FILE", help="a static busybox, or 'none' (default: Debian's)")
@@ -195,6 +210,9 @@ def main() -> None:
             image.add_modules(args.modules_from or modules_for(args.init), args.module)
         for overlay in args.overlay:
             image.add_tree(overlay)
+        if args.folder:
+            image.write_folder(args.output)
+            return
         archive = image.archive()
         compress = args.output.suffix == ".gz"
         args.output.write_bytes(gzip.compress(archive, mtime=0) if compress else archive)

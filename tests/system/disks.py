@@ -1,6 +1,9 @@
 """Disk images, made on the host without root."""
 
-from project import host_tool
+import shutil
+from pathlib import Path
+
+from project import host_tool, libraries_of
 
 MIB = 1024 * 1024
 DISK_MODULES = ["virtio_pci", "virtio_blk", "ext4"]
@@ -33,3 +36,37 @@ def ext4_disk(path, *options, mib=16):
 def is_clean(path, offset=0):
     header = host_tool("dumpe2fs", "-h", f"{path}?offset={offset}")
     return "needs_recovery" not in header and "state:         clean" in header
+
+
+def gpt_disk(path, partitions):
+    """`partitions` maps each name to an image, or to a size in MiB for a blank one."""
+    sizes = [p if isinstance(p, int) else -(-p.stat().st_size // MIB) for p in partitions.values()]
+    starts = [1 + sum(sizes[:number]) for number in range(len(sizes))]
+    table = "label: gpt\n" + "".join(
+        f'start={start}MiB, size={size}MiB, name="{name}", uuid={partition_uuid(number)}\n'
+        for number, (name, start, size) in enumerate(zip(partitions, starts, sizes), 1)
+    )
+    host_tool("sfdisk", "--quiet", blank_disk(path, sum(sizes) + 2), input=table)
+    for start, content in zip(starts, partitions.values()):
+        if not isinstance(content, int):
+            write_at(path, start * MIB, content.read_bytes())
+    return path
+
+
+def partition_uuid(number):
+    return f"0123abcd-0001-4002-8003-{number:012x}"
+
+
+def write_at(path, offset, content):
+    with open(path, "r+b") as image:
+        image.seek(offset)
+        image.write(content)
+
+
+def host_programs(*names):
+    """The host's own tools with their libraries, as files for an x86 guest."""
+    files = {}
+    for name in names:
+        path = shutil.which(name, path="/usr/sbin:/sbin:/usr/bin")
+        files |= {f"/sbin/{name}": Path(path), **libraries_of(path)}
+    return files

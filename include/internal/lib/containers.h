@@ -14,6 +14,7 @@ struct arena {
 
 void *arena_alloc(struct arena *arena, size_t size);
 char *arena_string(struct arena *arena, const char *text);
+PRINTF_LIKE(2) char *arena_format(struct arena *arena, const char *format, ...);
 /* A NULL-terminated deep copy. */
 char **arena_words(struct arena *arena, char *const *words, size_t count);
 void arena_free(struct arena *arena);

@@ -16,6 +16,8 @@ bool ends_with(const char *text, const char *suffix);
 char *trim(char *text);
 /* Turns all but ASCII letters and digits into '_'. */
 void make_identifier(char *text);
+/* Turns \040 into a blank, and so on, as paths in mount tables need. In place. */
+char *unescape_octal(char *path);
 /* Splits at blanks, in place. Returns the number of words, which may exceed `capacity`. */
 size_t split_words(char *text, char **words, size_t capacity);
 /* The position of `word` in a NULL-terminated list, or -1. */

@@ -11,7 +11,7 @@ struct block_identity {
     char label[128], uuid[40];
     char partition_label[128], partition_uuid[40];
     bool unclean; /* an ext file system that asks for a check */
-    bool blank;   /* nothing but zeros, or nothing but ones */
+    bool blank;   /* it starts with all zeros or all ones, and no superblock follows */
 };
 
 void superblock_identify(const unsigned char bytes[PROBE_SIZE], struct block_identity *identity);

@@ -1,0 +1,32 @@
+#include "init/boot/own_binary.h"
+
+#include <sys/mman.h>
+
+#include "lib/files.h"
+
+static const char signature[] = "ainit: a static init that speaks Android's init language";
+
+bool binary_is_ainit(const char *path)
+{
+    struct stat status;
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0 || fstat(fd, &status) < 0 || !S_ISREG(status.st_mode) || status.st_size > INT32_MAX)
+        return false;
+    size_t size = (size_t)status.st_size;
+    void *content = mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0);
+    if (content == MAP_FAILED)
+        return false;
+    bool found = memmem(content, size, signature, sizeof(signature));
+    munmap(content, size);
+    return found;
+}
+
+int execute_next_stage(const char *argument)
+{
+    /* The copy in the root lets the ramdisk's go, and is the one that updates replace. */
+    static const char *const paths[] = { "/init", "/sbin/init", "/system/bin/init" };
+    for (size_t i = 0; i < ARRAY_SIZE(paths); i++)
+        if (binary_is_ainit(paths[i]))
+            execl(paths[i], paths[i], argument, NULL);
+    return or_errno(execl("/proc/self/exe", "/init", argument, NULL));
+}

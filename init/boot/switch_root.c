@@ -1,0 +1,78 @@
+/* The ramdisk cannot be unmounted or pivoted away, so the new root is moved on top of it. */
+#include <dirent.h>
+#include <linux/magic.h>
+#include <sys/mount.h>
+#include <sys/statfs.h>
+
+#include "init/boot/first_stage.h"
+#include "lib/failure.h"
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/strings.h"
+
+#define DEPTH_MAX 64
+
+/* Stays on `device`, so that no mount is touched. */
+static void empty_folder(int parent, const char *name, dev_t device, unsigned depth)
+{
+    AUTO_FOLDER struct folder folder;
+    struct stat status;
+    if (folder_open(&folder, parent, name) < 0 || fstat(folder.fd, &status) < 0 ||
+        status.st_dev != device || depth > DEPTH_MAX)
+        return;
+    /* Removing entries can make a listing skip others, so it is read until nothing more goes. */
+    for (bool progress = true; progress; lseek(folder.fd, 0, SEEK_SET)) {
+        progress = false;
+        for (const char *entry; (entry = folder_next(&folder));) {
+            bool is_folder = folder.type == DT_DIR;
+            if (is_folder)
+                empty_folder(folder.fd, entry, device, depth + 1);
+            progress |= unlinkat(folder.fd, entry, is_folder ? AT_REMOVEDIR : 0) == 0;
+        }
+    }
+}
+
+static void move_mounts(const char *root, char *table)
+{
+    for (char *line; (line = strsep(&table, "\n"));) {
+        char *fields[2], target[PATH_MAX];
+        /* One below another has gone along with that one. */
+        if (split_words(line, fields, 2) < 2 || IS_ONE_OF(unescape_octal(fields[1]), "/", root) ||
+            !path_is_mount_point(fields[1]))
+            continue;
+        FORMAT(target, "%s%s", root, fields[1]);
+        if (mount(fields[1], target, NULL, MS_MOVE, NULL) < 0) {
+            log_warning("%s is left behind: cannot move it to the new root: %s", fields[1],
+                        strerror(errno));
+            umount2(fields[1], MNT_DETACH);
+        }
+    }
+}
+
+bool root_is_ramdisk(void)
+{
+    struct statfs root;
+    return statfs("/", &root) == 0 && (root.f_type == RAMFS_MAGIC || root.f_type == TMPFS_MAGIC);
+}
+
+int switch_root(const char *path, bool frees_old_root, struct failure *failure)
+{
+    AUTO_BUFFER struct buffer mounts = { 0 };
+    AUTO_CLOSE int old_root = open("/", O_RDONLY | O_CLOEXEC);
+    bool is_ramdisk = root_is_ramdisk();
+    struct stat status;
+    int error = file_read("/proc/self/mounts", MIB, &mounts, NULL);
+    if (error < 0 || chdir(path) < 0)
+        return fail_with(failure, error < 0 ? error : -errno, "cannot switch to %s", path);
+    for (const char *const *name = (const char *const[]){ "dev", "proc", "sys", NULL }; *name;
+         name++)
+        if (mkdir(*name, 0755) < 0 && !path_exists(*name))
+            return fail(failure, "the new root is read-only and has no folder /%s", *name);
+    move_mounts(path, mounts.data);
+    if (mount(".", "/", NULL, MS_MOVE, NULL) < 0 || chroot(".") < 0 || chdir("/") < 0)
+        return fail_errno(failure, "cannot make %s the root", path);
+
+    if (frees_old_root && is_ramdisk && fstat(old_root, &status) == 0)
+        empty_folder(old_root, ".", status.st_dev, 0);
+    return 0;
+}

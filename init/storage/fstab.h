@@ -1,0 +1,37 @@
+/* fstab files, in Android's five fields or Linux's six. */
+#pragma once
+
+#include "lib/failure.h"
+#include "lib/text.h"
+
+struct fstab_entry {
+    struct origin origin;
+    const char *source, *mount_point, *type;
+    unsigned long flags;
+    const char *data; /* the options that are the file system's own */
+    bool linux_style;
+
+    bool wait, check, nofail, formattable, late, first_stage, skipped, logical, encryptable;
+    bool slot, other_slot;
+    const char *verity_claim, *encryption_claim; /* a flag that promises what ainit cannot give */
+    const char *verity_device, *verity_root;
+    const char *zram_size, *zram_streams, *zram_backing_device, *readahead_kb;
+    int64_t length, verity_offset, zram_backing_size,
+        swap_priority; /* the last is -1 if not given */
+};
+
+struct fstab {
+    struct arena arena;
+    struct vector entries;
+};
+
+/* `text` is cut up. Only a lack of memory makes it fail. */
+int fstab_parse(struct fstab *fstab, const struct reader *reader, char *text, const char *file);
+/* A NULL path stands for the device tree's entries and the default file. */
+int fstab_read(struct fstab *fstab, const struct reader *reader, const char *path,
+               struct failure *failure);
+void fstab_free(struct fstab *fstab);
+#define AUTO_FSTAB __attribute__((cleanup(fstab_free)))
+
+/* The last part of the mount point, "system" for the root. */
+const char *fstab_entry_name(const struct fstab_entry *entry);

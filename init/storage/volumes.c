@@ -1,0 +1,266 @@
+#include "init/storage/volumes.h"
+
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+
+#include "lib/clock.h"
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/strings.h"
+#include "ueventd/block.h"
+
+#define WAIT_NS (20 * SECOND)
+#define FIRST_STAGE_WAIT_NS (10 * SECOND)
+#define OPTIONAL_WAIT_NS (3 * SECOND)
+
+static const char *property(const struct volumes *volumes, const char *name)
+{
+    return volumes->reader->properties->get(volumes->reader->properties, name) ?: "";
+}
+
+void volume_report(const struct fstab_entry *entry, const char *text)
+{
+    log_message(entry->nofail ? LOG_LEVEL_WARNING : LOG_LEVEL_ERROR, "%s:%u: %s: %s",
+                entry->origin.file, entry->origin.line,
+                equal(entry->type, "swap") ? entry->source : entry->mount_point, text);
+}
+
+size_t volume_alternatives(const struct fstab *fstab, size_t first)
+{
+    struct fstab_entry *const *entries = (struct fstab_entry *const *)fstab->entries.items;
+    size_t end = first + 1;
+    while (end < fstab->entries.count && !entries[first]->linux_style &&
+           equal(entries[end]->mount_point, entries[first]->mount_point))
+        end++;
+    return end - first;
+}
+
+static int add_slot(const struct volumes *volumes, const struct fstab_entry *entry,
+                    const char *name, char *full_name, size_t size, struct failure *failure)
+{
+    const char *suffix =
+        entry->slot || entry->other_slot ? property(volumes, "ro.boot.slot_suffix") : "";
+    if ((entry->slot || entry->other_slot) && !*suffix)
+        return fail(failure,
+                    "'slotselect' needs androidboot.slot_suffix on the kernel's command line");
+    if (entry->other_slot)
+        suffix = equal(suffix, "_a") ? "_b" : "_a";
+    bool is_mapped = entry->logical && name[0] != '/';
+    return string_format(full_name, size, "%s%s%s", is_mapped ? "/dev/block/mapper/" : "", name,
+                         suffix)
+               ? 0
+               : fail(failure, "the source's name is too long");
+}
+
+int volume_open(const struct volumes *volumes, const struct fstab_entry *entry, const char *name,
+                struct block_source *source, struct failure *failure)
+{
+    char full_name[sizeof(source->path)];
+    bool read_only = (entry->flags & MS_RDONLY) || entry->verity_root;
+    int64_t wait_ns = !entry->wait                          ? 0
+                      : entry->linux_style && entry->nofail ? OPTIONAL_WAIT_NS
+                                                            : WAIT_NS;
+    int error = add_slot(volumes, entry, name, full_name, sizeof(full_name), failure);
+    if (error < 0)
+        return error;
+    if (entry->logical && !path_exists(full_name))
+        return fail(failure, "%s is not there, and ainit does not map Android's logical partitions",
+                    full_name);
+    if (!volumes->look_for_devices)
+        return block_source_open(source, full_name, read_only, wait_ns, failure);
+
+    /* Android's links, and the kernel's names, are all made in /dev by that search. */
+    int64_t deadline_ns = now_ns() + (entry->nofail ? OPTIONAL_WAIT_NS : FIRST_STAGE_WAIT_NS);
+    for (int64_t pause_ns = 0;
+         (error = block_source_open(source, full_name, read_only, 0, failure)) == -ENOENT &&
+         now_ns() < deadline_ns;
+         pause_ns += 10 * MILLISECOND) {
+        sleep_ns(pause_ns);
+        volumes->look_for_devices(volumes->reader);
+    }
+    return error;
+}
+
+static void publish_time(const struct volumes *volumes, const char *step,
+                         const struct fstab_entry *entry, int64_t began_ns)
+{
+    char name[128], digits[DECIMAL_SIZE];
+    FORMAT(name, "ro.boottime.init.%s.%s", step, fstab_entry_name(entry));
+    make_identifier(name + strlen("ro.boottime.init.") + strlen(step) + 1);
+    if (volumes->publish)
+        volumes->publish(name,
+                         format_decimal(digits, (uint64_t)((now_ns() - began_ns) / MILLISECOND)));
+}
+
+static bool is_ext(const char *type)
+{
+    return type && after_prefix(type, "ext") && strlen(type) == 4;
+}
+
+static void tune_device(const struct fstab_entry *entry, const char *device)
+{
+    int read_only = 1, kilobytes;
+    AUTO_CLOSE int fd = open(device, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if ((entry->flags & MS_RDONLY) && !entry->linux_style)
+        ioctl(fd, BLKROSET, &read_only);
+    if (entry->readahead_kb && parse_int(entry->readahead_kb, 0, 16384, &kilobytes))
+        ioctl(fd, BLKRASET, (unsigned long)kilobytes * 2);
+}
+
+static int try_entry(const struct volumes *volumes, const struct fstab_entry *entry,
+                     const char *device, const char *target, struct failure *failure)
+{
+    struct block_identity found = { 0 };
+    struct stat status;
+    bool is_block = device[0] == '/' && stat(device, &status) == 0 && S_ISBLK(status.st_mode) &&
+                    !(entry->flags & MS_BIND);
+    bool probed = is_block && block_probe(device, &found) == 0;
+    const char *type = equal(entry->type, "auto") && found.type ? found.type : entry->type;
+    if (probed &&
+        (is_ext(type) ? !is_ext(found.type)
+                      : IS_ONE_OF(type, "f2fs", "auto") && !equal(type, found.type ?: "")))
+        return fail(failure, "%s holds %s, not %s", device, found.blank ? "nothing" : found.type ?: "unknown data", equal(type, "auto") ? "a known file system" : type);
+
+    bool repairable = is_block && !entry->verity_root;
+    unsigned long flags = entry->flags | (entry->verity_root ? MS_RDONLY : 0);
+    int64_t began_ns = now_ns();
+    if (repairable && (entry->check || (found.unclean && !(flags & MS_RDONLY)))) {
+        volume_check(volumes, device, type, false);
+        publish_time(volumes, "fsck", entry, began_ns);
+    }
+    began_ns = now_ns();
+    int error = mount_file_system(device, target, type, flags, entry->data, failure);
+    bool may_be_damage =
+        error == -EINVAL || error == -EUCLEAN || error == -EBADMSG || error == -EIO;
+    if (may_be_damage && repairable && (entry->check || !(flags & MS_RDONLY)) &&
+        (is_ext(type) || equal(type, "f2fs"))) {
+        volume_check(volumes, device, type, true);
+        error = mount_file_system(device, target, type, flags, entry->data, failure);
+    }
+    if (error < 0)
+        return error;
+    publish_time(volumes, "mount", entry, began_ns);
+    if (is_block)
+        tune_device(entry, device);
+    log_info("mounted %s on %s as %s", device, entry->mount_point, type);
+    return 0;
+}
+
+static int check_promises(const struct volumes *volumes, const struct fstab_entry *entry,
+                          struct failure *failure)
+{
+    const char *claim = entry->verity_claim ?: entry->encryption_claim;
+    if (!claim)
+        return 0;
+    if (!equal(property(volumes, "ro.init.allow_unprotected"), "1"))
+        return fail(failure,
+                    "not mounted, as ainit cannot give the protection of '%s'; remove the flag%s, "
+                    "or set ro.init.allow_unprotected=1",
+                    claim, entry->verity_claim ? ", add verity=" : "");
+    log_warning("%s:%u: %s is mounted WITHOUT the protection of '%s'", entry->origin.file,
+                entry->origin.line, entry->mount_point, claim);
+    return 0;
+}
+
+static bool is_mounted_at(const char *device, const char *target)
+{
+    struct stat own, mounted;
+    return stat(device, &own) == 0 && S_ISBLK(own.st_mode) && stat(target, &mounted) == 0 &&
+           mounted.st_dev == own.st_rdev && path_is_mount_point(target);
+}
+
+/* `device` gets the path that was tried, if it came to that. */
+static int mount_alternative(const struct volumes *volumes, const struct fstab_entry *entry,
+                             const char *target, char device[PATH_MAX], struct failure *failure)
+{
+    AUTO_SOURCE struct block_source source = { .loop_fd = -1 };
+    int error = check_promises(volumes, entry, failure);
+    if (error == 0)
+        error = volume_open(volumes, entry, entry->source, &source, failure);
+    if (error == 0 && entry->verity_root)
+        error = verity_set_up(volumes, entry, &source, failure);
+    if (error < 0)
+        return error;
+    if (source.path[0] != '/' || !realpath(source.path, device))
+        string_copy(device, PATH_MAX, source.path);
+    error = is_mounted_at(device, target) ? 0 : try_entry(volumes, entry, device, target, failure);
+    if (error < 0 && entry->verity_root)
+        verity_tear_down(entry);
+    if (source.loop_fd >= 0 || entry->verity_root)
+        device[0] = '\0';
+    return error;
+}
+
+static void make_mount_point(const struct fstab_entry *entry, const char *target)
+{
+    struct stat status;
+    /* Android's rc files leave a link such as /vendor in place for devices without the partition.
+     */
+    if (!entry->linux_style && lstat(target, &status) == 0 && S_ISLNK(status.st_mode))
+        unlink(target);
+    make_parents(target, 0755);
+    mkdir(target, 0755);
+}
+
+/* For a device that is there, and that no alternative could mount. */
+static enum volume_outcome last_resort(const struct volumes *volumes,
+                                       const struct fstab_entry *entry, char device[PATH_MAX],
+                                       const char *target, struct failure *failure)
+{
+    struct block_identity found;
+    if (volumes->look_for_devices || block_probe(device, &found) < 0)
+        return VOLUME_FAILED;
+    if (entry->formattable && found.blank)
+        return volume_format(volumes, entry, device, failure) == 0 &&
+                       try_entry(volumes, entry, device, target, failure) == 0
+                   ? VOLUME_MOUNTED
+                   : VOLUME_FAILED;
+    if (entry->encryptable && !found.blank && !found.type) {
+        log_warning("%s seems to be encrypted; %s is a tmpfs until vold unlocks it", device,
+                    target);
+        return mount_file_system("tmpfs", target, "tmpfs", MS_NOSUID | MS_NODEV,
+                                 "mode=0771,uid=1000,gid=1000", failure) == 0
+                   ? VOLUME_SEEMS_ENCRYPTED
+                   : VOLUME_FAILED;
+    }
+    if (entry->formattable)
+        failure_set(failure, "%s; only a blank device is formatted", failure->text);
+    return VOLUME_FAILED;
+}
+
+enum volume_outcome volume_mount(const struct volumes *volumes, const struct fstab *fstab,
+                                 size_t first, const char *target)
+{
+    const struct fstab_entry *leader = fstab->entries.items[first];
+    char device[PATH_MAX] = "", other_device[PATH_MAX];
+    struct failure failure, other_failure;
+    make_mount_point(leader, target);
+
+    int error = mount_alternative(volumes, leader, target, device, &failure);
+    if (error == 0)
+        return VOLUME_MOUNTED;
+    for (size_t i = 1, count = volume_alternatives(fstab, first); i < count; i++) {
+        /* What the first entry promises holds for the rest. */
+        struct fstab_entry other = *(struct fstab_entry *)fstab->entries.items[first + i];
+        other.wait = false;
+        other.encryption_claim = other.encryption_claim ?: leader->encryption_claim;
+        if (!other.verity_root) {
+            other.verity_claim = other.verity_claim ?: leader->verity_claim;
+            other.verity_device = leader->verity_device;
+            other.verity_root = leader->verity_root;
+            other.verity_offset = leader->verity_offset;
+        }
+        if (mount_alternative(volumes, &other, target, other_device, &other_failure) == 0)
+            return VOLUME_MOUNTED;
+        log_info("%s:%u: %s", other.origin.file, other.origin.line, other_failure.text);
+    }
+    enum volume_outcome outcome = *device && error != -EBUSY && error != -EACCES
+                                      ? last_resort(volumes, leader, device, target, &failure)
+                                      : VOLUME_FAILED;
+    if (outcome != VOLUME_FAILED)
+        return outcome;
+    volume_report(leader, failure.text);
+    /* Android passes over a device that never comes. */
+    return leader->nofail || (error == -ETIMEDOUT && !leader->linux_style) ? VOLUME_SKIPPED
+                                                                           : VOLUME_FAILED;
+}

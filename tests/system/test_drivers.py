@@ -1,0 +1,94 @@
+"""Firmware and modules."""
+
+import lzma
+import re
+
+import pytest
+
+from disks import UEVENTD_RC
+from guest import add_files, make_image
+from initramfs import modules_for
+from project import BUILD
+
+pytestmark = pytest.mark.x86_only
+
+TRIGGER = "/sys/devices/virtual/misc/test_firmware/trigger_request"
+HANDLER = """
+    #!/bin/sh
+    echo "uid $(id -u) asks for $FIRMWARE" >&2
+    case $FIRMWARE in renamed.bin) echo plain.bin;; *) echo ../secret;; esac
+"""
+
+
+def test_firmware_is_found_waited_for_or_refused(boot):
+    files = {
+        "/ueventd.rc": """
+            firmware_directories /extra/
+            external_firmware_handler /devices/*/renamed.bin system /handler
+            external_firmware_handler /devices/*/escape.bin system /handler
+        """,
+        "/vendor/firmware/plain.bin": "plain",
+        "/vendor/secret": "secret",
+        "/extra/large.bin": "x" * 300000,
+        "/handler": HANDLER,
+    }
+    guest = boot(UEVENTD_RC + "on late-init\n", files, ["test_firmware", "tun"])
+    guest.run("modprobe test_firmware; sysctl kernel.firmware_config.force_sysfs_fallback=1")
+
+    def load(name):
+        return guest.run(f"printf {name} > {TRIGGER}; cat /dev/test_firmware")
+
+    assert load("plain.bin") == load("renamed.bin") == "plain"
+    assert "handler: uid 1000 asks for renamed.bin" in guest.console
+    assert load("large.bin") == "x" * 300000
+
+    guest.run(f"(printf late.bin > {TRIGGER} && touch /loaded) &")
+    guest.wait_until("test -d /sys/class/firmware/late.bin")
+    guest.run("modprobe tun")
+    guest.wait_until("test -c /dev/tun")
+    guest.run("echo late > /late.bin; mv /late.bin /extra")
+    guest.wait_until("test -e /loaded")
+
+    guest.run("rm /dev/.booting")
+    assert not guest.holds(f"printf absent.bin > {TRIGGER}")
+    assert not guest.holds(f"printf escape.bin > {TRIGGER}")
+    assert "its answer '../secret' leads out of the firmware folders" in guest.console
+
+
+def test_modules_load_by_alias_with_dependencies_options_and_blocklist(boot):
+    image = make_image(
+        UEVENTD_RC,
+        modules=["virtio_pci", "virtio_rng", "virtio_balloon", "i6300esb", "dummy", "tun", "loop"],
+    )
+    release = f"/lib/modules/{modules_for(BUILD / 'init').name}"
+    # As on an Android device: no folder for the release.
+    for path in [path for path in image.entries if path.startswith(release + "/")]:
+        image.add(path.replace(release, "/vendor/lib/modules"), image.entries.pop(path))
+    files = {
+        "/ueventd.rc": "modalias_handling enabled",
+        "/vendor/lib/modules/modules.softdep": "softdep virtio_rng pre: dummy absent post: loop",
+        "/vendor/lib/modules/modules.options": "options dummy numdummies=3\ndyn_options loop root /bin/echo max_loop=2",
+        "/vendor/lib/modules/modules.blocklist": "blocklist virtio-balloon",
+    }
+    add_files(image, files)
+    devices = ["-device", "virtio-rng-pci", "-device", "virtio-balloon-pci", "-device", "i6300esb"]
+    guest = boot(image=image, options=devices, cmdline="i6300esb.heartbeat=77")
+    order = re.findall(r"loaded the module (\w+)", guest.console)
+    assert order.index("virtio_ring") < order.index("virtio_pci") < order.index("dummy")
+    assert order.index("dummy") < order.index("virtio_rng") < order.index("loop")
+    assert not {"virtio_balloon", "tun"} & set(order)
+    assert guest.run("cd /sys/class; echo net/dummy* block/loop*").split() == [
+        *["net/dummy0", "net/dummy1", "net/dummy2", "block/loop0", "block/loop1"]
+    ]
+    assert guest.read("/sys/class/watchdog/watchdog0/timeout") == "77"
+
+
+def test_a_compressed_module_loads_or_names_what_the_kernel_lacks(boot):
+    folder = modules_for(BUILD / "init")
+    packed = lzma.compress(next(folder.rglob("dummy.ko")).read_bytes(), check=lzma.CHECK_CRC32)
+    guest = boot("on init\n    insmod /dummy.ko.xz\n", {"/dummy.ko.xz": packed})
+    config = next(folder.parents[2].glob("boot/config-*")).read_text()
+    if "CONFIG_MODULE_DECOMPRESS=y" in config and "CONFIG_MODULE_COMPRESS_XZ=y" in config:
+        assert guest.holds("test -d /sys/module/dummy")
+    else:
+        assert "the kernel may not unpack this format (CONFIG_MODULE_DECOMPRESS)" in guest.console
