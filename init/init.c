@@ -1,5 +1,6 @@
 #include "init/init.h"
 
+#include "init/boot/selinux.h"
 #include "init/boot/steps.h"
 #include "init/rc/parser.h"
 #include "lib/strings.h"
@@ -32,6 +33,8 @@ static int control(struct init *init, const char *name, const char *value, struc
             queue_offer(&init->queue, event);
         return 0;
     }
+    if (equal(name, RELABEL_REQUEST))
+        return selinux_relabel_in_background(init, value, failure);
     const char *verb = after_prefix(name, "ctl.");
     return verb ? service_control(init, verb, value, failure)
                 : shutdown_request(init, value, failure);
@@ -50,7 +53,7 @@ static int on_control(struct property_store *store, const char *name, const char
 
 int init_assemble(struct init *init, const struct service_effects *effects)
 {
-    init->kallsyms_fd = -1;
+    init->kallsyms_fd = init->cgroups.parent_fd = -1;
     init->store.on_change = on_property_change;
     init->store.on_control = on_control;
     store_start(&init->store, &init->loop);

@@ -3,6 +3,7 @@
 
 #include "init/action/runner.h"
 #include "init/boot/shutdown.h"
+#include "init/service/cgroups.h"
 #include "init/service/environment.h"
 #include "init/service/keychords.h"
 #include "init/service/processes.h"
@@ -24,11 +25,14 @@ struct init {
     struct supervisor supervisor;
     struct children children;
     struct spawner spawner;
+    struct cgroups cgroups;
     struct job *jobs;
     struct vector exports;
     int kallsyms_fd;
 
     struct keychords keychords;
+    struct watch bootchart;
+    unsigned relabellings;
     struct watch signals;
     struct shutdown shutdown;
     bool in_container;

@@ -5,6 +5,7 @@
 #include <sys/syscall.h>
 
 #include "lib/clock.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
 #define LINKS_MAX 40
@@ -111,8 +112,11 @@ int make_parents(const char *path, mode_t mode)
         return -ENAMETOOLONG;
     for (char *slash = folder; *slash && (slash = strchr(slash + 1, '/'));) {
         *slash = '\0';
-        if (mkdir(folder, mode) < 0 && errno != EEXIST)
-            return -errno;
+        security_label_next_file(folder, S_IFDIR);
+        int error = or_errno(mkdir(folder, mode));
+        security_label_next_file(NULL, 0);
+        if (error < 0 && error != -EEXIST)
+            return error;
         *slash = '/';
     }
     return 0;

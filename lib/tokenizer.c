@@ -81,8 +81,17 @@ static void scan_quoted(struct scan *scan)
         return;
     }
     add(scan, start, (size_t)(closing - start));
+    unsigned line_ends = 0;
     for (; start < closing; start++)
-        scan->tokenizer->origin.line += *start == '\n';
+        line_ends += *start == '\n';
+    /* Two stray quotes make a string that is legal, and swallows whole lines. */
+    if (line_ends > 1) {
+        char text[96];
+        FORMAT(text, "the quoted text runs on to line %u; is this an unclosed quote?",
+               scan->tokenizer->origin.line + line_ends);
+        report(scan, SEVERITY_WARNING, text);
+    }
+    scan->tokenizer->origin.line += line_ends;
     scan->at = closing + 1;
 }
 

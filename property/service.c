@@ -16,13 +16,6 @@ static void answer(struct connection *connection, uint32_t result)
     connection_answer(connection, &result, command == PROTOCOL_SET_V1 ? 0 : sizeof(result));
 }
 
-static bool is_permitted(struct connection *connection, const char *name, const char *value)
-{
-    const struct ucred *peer = &connection->peer;
-    return peer->uid == 0 ||
-           rules_grant(&store_of(connection)->rules, name, value, peer->uid, peer->gid);
-}
-
 /* A persistent value shows only once it is durable, so a set that fails has changed nothing. */
 static int save_first(struct connection *connection, const char *name, const char *value,
                       struct failure *failure)
@@ -62,7 +55,7 @@ static int handle(struct connection *connection, const char *name, const char *v
     if (property_name_fault(name))
         return PROPERTY_BAD_NAME;
     bool is_ctl = after_prefix(name, "ctl.");
-    if (!is_permitted(connection, name, value)) {
+    if (!store_permits_peer(store, connection, name, value)) {
         failure_set(failure, "permission denied");
         return is_ctl ? PROPERTY_CONTROL_FAILED : PROPERTY_DENIED;
     }

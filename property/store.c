@@ -19,7 +19,7 @@ static const char *source_get(const struct property_source *source, const char *
 
 bool store_is_control(const char *name)
 {
-    return after_prefix(name, "ctl.") || equal(name, "sys.powerctl");
+    return after_prefix(name, "ctl.") || IS_ONE_OF(name, "sys.powerctl", RELABEL_REQUEST);
 }
 
 static int write_value(struct property_store *store, const char *name, const char *value,

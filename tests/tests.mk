@@ -3,7 +3,7 @@
 TEST_PACKAGES := python3-pytest=pytest.py python3-pytest-xdist=xdist.py gcc=gcc libc6-dev=stdio.h \
 	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h \
 	g++=g++ pkgconf=pkg-config fdisk=sfdisk cryptsetup-bin=veritysetup squashfs-tools=mksquashfs \
-	erofs-utils=mkfs.erofs f2fs-tools=mkfs.f2fs
+	erofs-utils=mkfs.erofs f2fs-tools=mkfs.f2fs secilc=secilc
 LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shellcheck \
 	black=black flake8=flake8 mypy=mypy libcmocka-dev=cmocka.h libcap-dev=sys/capability.h \
 	libselinux1-dev=selinux/selinux.h

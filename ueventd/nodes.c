@@ -3,6 +3,7 @@
 
 #include "lib/files.h"
 #include "lib/log.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 #include "manager.h"
 #include "property/protocol.h"
@@ -105,9 +106,10 @@ void link_add(const struct manager *manager, const char *link, const char *node)
     int error = or_errno(symlink(node, link));
     if (error == -ENOENT && make_parents(link, 0755) == 0)
         error = or_errno(symlink(node, link));
-    if (error == 0)
+    if (error == 0) {
+        security_relabel(link, NULL);
         announce(manager, DEVICE_ADDED_REQUEST, link);
-    else if (error != -EEXIST)
+    } else if (error != -EEXIST)
         log_error("cannot make the link %s: %s", link, strerror(-error));
 }
 
@@ -132,6 +134,21 @@ static void add_alias(const struct manager *manager, const char *alias, const ch
             (own.st_mode & S_IFMT) == (status.st_mode & S_IFMT))
             rule_apply_to_node(manager, rule, alias);
     }
+}
+
+/* Until its rule is applied the node is root's alone, so the label can come after the mknod. */
+static void label_node(const char *node, const char *alias, const struct vector *links)
+{
+    const char *names[16] = { 0 };
+    size_t count = 0;
+    if (*alias)
+        names[count++] = alias;
+    vector_each(char, link, links)
+        if (count + 1 < ARRAY_SIZE(names))
+            names[count++] = link;
+    int error = security_relabel(node, names);
+    if (error < 0)
+        log_error("cannot label %s: %s", node, strerror(-error));
 }
 
 void node_add(struct manager *manager, const struct uevent *event)
@@ -162,6 +179,7 @@ void node_add(struct manager *manager, const struct uevent *event)
     size_t rule = rule_for_path(manager, node, *alias ? rule_for_path(manager, alias, 0) : 0);
     vector_each(char, link, &links)
         rule = rule_for_path(manager, link, rule);
+    label_node(node, alias, &links);
     rule_apply_to_node(manager, rule, node);
     if (*alias)
         add_alias(manager, alias, node, rule);
@@ -225,6 +243,7 @@ void nodes_follow_driver(struct manager *manager, const struct uevent *event, bo
             remove_driver_nodes(manager, device);
         } else if (uevent_from_sysfs(&own, device->devpath, text) &&
                    path_by_naming(naming, &own, node) && make_node(node, &own) > 0) {
+            label_node(node, "", &(struct vector){ 0 });
             rule_apply_to_node(manager, rule_for_path(manager, node, 0), node);
             announce(manager, DEVICE_ADDED_REQUEST, node);
         }

@@ -4,6 +4,8 @@
 #include "lib/imports.h"
 #include "lib/strings.h"
 
+#define HANDLERS_MAX 256
+
 struct parser {
     struct importer importer;
     struct device_rules *rules;
@@ -91,6 +93,8 @@ static int parse_firmware_directories(struct parser *parser)
 static int parse_firmware_handler(struct parser *parser)
 {
     char **words = parser->words;
+    if (parser->rules->firmware_handlers.count >= HANDLERS_MAX)
+        return fail(&parser->failure, "more than the limit of %d handlers", HANDLERS_MAX);
     vector_each(struct firmware_handler, other, &parser->rules->firmware_handlers)
         if (equal(other->devpath.text, words[1]))
             return fail(&parser->failure, "%s has a handler already, at %s:%u", words[1],

@@ -5,6 +5,7 @@
 
 #include "lib/files.h"
 #include "lib/log.h"
+#include "lib/security.h"
 #include "manager.h"
 #include "property/protocol.h"
 #include "property/tools.h"
@@ -82,6 +83,7 @@ static int ueventd_main(int argc, char **argv)
     umask(0);
     log_to_kmsg("ueventd");
     signal(SIGCHLD, SIG_IGN);
+    security_read_file_labels();
     manager_init(manager, &reader, &daemon.loop);
 
     /* The socket comes before the scan, so that no device falls between the two. */

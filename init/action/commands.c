@@ -1,8 +1,8 @@
 #include "init/action/commands.h"
 
 const struct command_spec *const command_tables[] = {
-    file_commands,    service_commands, property_commands, system_commands,
-    storage_commands, fstab_commands,   android_commands,  NULL,
+    file_commands,  service_commands,  property_commands,  system_commands,  storage_commands,
+    fstab_commands, security_commands, bootchart_commands, android_commands, NULL,
 };
 
 const struct command_spec *command_find(const char *name)

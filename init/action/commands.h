@@ -10,6 +10,7 @@ struct command_call {
     char **args; /* expanded and checked; NULL-terminated */
     size_t count;
     struct failure *failure;
+    bool for_vendor; /* it must have no more rights than VENDOR_DOMAIN */
 };
 
 enum command_place {
@@ -38,7 +39,8 @@ struct command_spec {
 
 /* Each table ends with a row without a name; the list ends with NULL. */
 extern const struct command_spec file_commands[], system_commands[], property_commands[],
-    service_commands[], storage_commands[], fstab_commands[], android_commands[];
+    service_commands[], storage_commands[], fstab_commands[], security_commands[],
+    bootchart_commands[], android_commands[];
 extern const struct command_spec *const command_tables[];
 
 const struct command_spec *command_find(const char *name);

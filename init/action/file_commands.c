@@ -9,6 +9,7 @@
 #include "lib/files.h"
 #include "lib/ids.h"
 #include "lib/process.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
 #define COPY_SIZE_MAX (256 * MIB)
@@ -84,7 +85,10 @@ static int run_mkdir(struct command_call *call)
                            call->count > 3 ? call->args[3] : NULL, &owner, call->failure);
     if (error < 0)
         return error;
-    if ((mkdir(path, mode) < 0 && errno != EEXIST) || lstat(path, &status) < 0)
+    security_label_next_file(path, S_IFDIR);
+    bool exists = mkdir(path, mode) == 0 || errno == EEXIST;
+    security_label_next_file(NULL, 0);
+    if (!exists || lstat(path, &status) < 0)
         return fail_errno(call->failure, "cannot make %s", path);
     if (!S_ISDIR(status.st_mode))
         return fail(call->failure, "%s exists, and is not a folder", path);
@@ -99,8 +103,10 @@ static int run_mkdir(struct command_call *call)
 
 static int open_for_writing(const char *path, struct failure *failure)
 {
+    security_label_next_file(path, S_IFREG);
     int fd = open(
         path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC, 0600);
+    security_label_next_file(NULL, 0);
     if (fd >= 0)
         return fd;
     if (errno == ELOOP)
@@ -184,7 +190,9 @@ static int run_rmdir(struct command_call *call)
 static int run_symlink(struct command_call *call)
 {
     char target[PATH_MAX];
+    security_label_next_file(call->args[1], S_IFLNK);
     int error = or_errno(symlink(call->args[0], call->args[1]));
+    security_label_next_file(NULL, 0);
     if (error < 0 && link_read_at(AT_FDCWD, call->args[1], target, sizeof(target)) == 0 &&
         equal(target, call->args[0]))
         return 0;

@@ -6,6 +6,7 @@
 #include "init/rc/parser.h"
 #include "init/storage/volumes.h"
 #include "lib/files.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
 struct fstab_job {
@@ -132,13 +133,16 @@ static int run_mount_all(struct command_call *call)
     return 0;
 }
 
-/* The new mounts may hold rc files: those that the command names, or the usual folders. */
-static void import_after_mounting(struct command_call *call)
+/* The new mounts may hold cgroups, labels and rc files: those named, or the usual folders. */
+static void take_in_new_mounts(struct command_call *call)
 {
     struct init *init = call->init;
     size_t known_files = init->config->files_read.count;
     bool seen_fstab = false;
     int error = 0;
+    cgroups_discover(&init->cgroups);
+    security_read_file_labels();
+    worker_dismiss(call->runner);
     for (char **arg = call->args; *arg && error != -ENOMEM; arg++) {
         if (!is_stage_flag(*arg) && seen_fstab &&
             (error = config_read(init->config, &init->reader, *arg)) == -ENOENT)
@@ -150,7 +154,6 @@ static void import_after_mounting(struct command_call *call)
         error = config_read_missing_folders(init->config, &init->reader);
     if (init->config->files_read.count == known_files)
         return;
-    worker_dismiss(call->runner);
     if (init_bind_config(init) < 0 || error == -ENOMEM)
         log_error("%s:%u: out of memory for the rc files on the new mounts", call->origin.file,
                   call->origin.line);
@@ -229,7 +232,7 @@ static int run_verity_update_state(struct command_call *call)
 
 /* clang-format off */
 const struct command_spec fstab_commands[] = {
-    { "mount_all", 0, ARGS_UNLIMITED, IN_WORKER, .check = check_mount_all, .run = run_mount_all, .then = import_after_mounting },
+    { "mount_all", 0, ARGS_UNLIMITED, IN_WORKER, .check = check_mount_all, .run = run_mount_all, .then = take_in_new_mounts },
     { "umount_all", 0, 1, IN_WORKER, .run = run_umount_all },
     { "swapon_all", 0, 1, IN_WORKER, .run = run_swapon_all },
     { "verity_load_state", 0, 0, IN_WORKER, .run = run_verity_load_state },

@@ -1,5 +1,6 @@
 /* Commands for properties and events. */
 #include "init/init.h"
+#include "lib/security.h"
 
 static int check_property_name(char *const *args, struct failure *failure)
 {
@@ -12,7 +13,11 @@ static int check_property_name(char *const *args, struct failure *failure)
 
 static int run_setprop(struct command_call *call)
 {
-    return store_set(&call->init->store, call->args[0], call->args[1], call->failure);
+    struct property_store *store = &call->init->store;
+    if (call->for_vendor && !store_permits(store, &(struct ucred){ .pid = 1 }, VENDOR_DOMAIN,
+                                           call->args[0], call->args[1]))
+        return fail(call->failure, "the SELinux policy does not let " VENDOR_DOMAIN " set it");
+    return store_set(store, call->args[0], call->args[1], call->failure);
 }
 
 static int run_wait_for_prop(struct command_call *call)

@@ -3,6 +3,7 @@
 #include "init/action/worker.h"
 #include "init/init.h"
 #include "lib/expand.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
 #define RETRY_NS (20 * MILLISECOND)
@@ -73,6 +74,15 @@ void runner_set_timeout(struct runner *runner, int64_t timeout_ns)
     loop_set_timer(&runner->init->loop, &runner->timeout, timeout_ns ? now_ns() + timeout_ns : 0);
 }
 
+/* A policy from before Android 9 has no domain for the vendor. */
+static bool is_vendors(const struct command *command)
+{
+    const char *file = command->origin.file;
+    file += strspn(file, "/");
+    return (after_prefix(file, "vendor/") || after_prefix(file, "odm/")) &&
+           security_label_is_valid(VENDOR_DOMAIN);
+}
+
 static int dispatch(struct runner *runner, struct failure *failure)
 {
     const struct command *command = runner->command;
@@ -88,8 +98,7 @@ static int dispatch(struct runner *runner, struct failure *failure)
     if (spec->check && runner->words != command->words &&
         (error = spec->check(call.args, failure)) < 0)
         return error;
-    if (!spec->run)
-        return fail(failure, "this version of ainit cannot run '%s'", spec->name);
+    call.for_vendor = spec->subcontext && is_vendors(command);
     return spec->place == IN_WORKER ? worker_delegate(&call, spec) : spec->run(&call);
 }
 

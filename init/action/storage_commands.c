@@ -2,7 +2,7 @@
 #include <sys/mount.h>
 #include <sys/swap.h>
 
-#include "init/action/commands.h"
+#include "init/init.h"
 #include "init/storage/storage.h"
 #include "lib/clock.h"
 #include "lib/log.h"
@@ -35,6 +35,12 @@ static int run_mount(struct command_call *call)
                              call->failure);
 }
 
+static void look_for_cgroups(struct command_call *call)
+{
+    if (equal(call->args[0], "cgroup2"))
+        cgroups_discover(&call->init->cgroups);
+}
+
 static int run_umount(struct command_call *call)
 {
     return explain_call(call->failure, umount(call->args[0]), "cannot unmount %s", call->args[0]);
@@ -48,7 +54,7 @@ static int run_swapoff(struct command_call *call)
 
 /* clang-format off */
 const struct command_spec storage_commands[] = {
-    { "mount", 3, ARGS_UNLIMITED, IN_WORKER, .run = run_mount },
+    { "mount", 3, ARGS_UNLIMITED, IN_WORKER, .run = run_mount, .then = look_for_cgroups },
     { "umount", 1, 1, IN_WORKER, .run = run_umount },
     { "swapoff", 1, 1, IN_WORKER, .run = run_swapoff },
     { NULL },

@@ -12,6 +12,8 @@
 #include "lib/strings.h"
 #include "ueventd/modules.h"
 
+#define EXPORTS_MAX 4096
+
 static int run_hostname(struct command_call *call)
 {
     return explain_call(call->failure, sethostname(call->args[0], strlen(call->args[0])),
@@ -58,11 +60,18 @@ static int check_export(char *const *args, struct failure *failure)
     return value_variable_name(args[0], failure);
 }
 
+static int export(struct command_call *call, const char *name, const char *value)
+{
+    if (call->init->exports.count >= EXPORTS_MAX)
+        return fail(call->failure, "more than the limit of %d exported variables", EXPORTS_MAX);
+    /* The worker hands them to fsck and its like. */
+    worker_dismiss(call->runner);
+    return environment_set(&call->init->exports, name, value) ? 0 : fail_no_memory(call->failure);
+}
+
 static int run_export(struct command_call *call)
 {
-    return environment_set(&call->init->exports, call->args[0], call->args[1])
-               ? 0
-               : fail_no_memory(call->failure);
+    return export(call, call->args[0], call->args[1]);
 }
 
 static int run_load_exports(struct command_call *call)
@@ -78,8 +87,8 @@ static int run_load_exports(struct command_call *call)
         if (split_words(line, words, 3) != 3 || !equal(words[0], "export") || strchr(words[1], '='))
             return fail(call->failure, "%s:%u: expected 'export NAME VALUE'", call->args[0],
                         cursor.origin.line);
-        if (!environment_set(&init->exports, words[1], words[2]))
-            return fail_no_memory(call->failure);
+        if ((error = export(call, words[1], words[2])) < 0)
+            return error;
     }
     return 0;
 }
@@ -202,13 +211,6 @@ const struct command_spec system_commands[] = {
     { "setkey", 3, 3, IN_WORKER, .check = check_setkey, .run = run_setkey },
     { "setrlimit", 3, 3, .check = check_setrlimit, .run = run_setrlimit },
     { "sysclktz", 1, 1, .check = check_sysclktz, .run = run_sysclktz },
-    { "bootchart", 1, 1 },
-    { "bootchart_init", 0, 0 },
-    { "restorecon", 1, ARGS_UNLIMITED },
-    { "restorecon_recursive", 1, ARGS_UNLIMITED },
-    { "setcon", 1, 1 },
-    { "setenforce", 1, 1 },
-    { "setsebool", 1, ARGS_UNLIMITED },
     { NULL },
 };
 /* clang-format on */

@@ -4,6 +4,7 @@
 
 #include "init/init.h"
 #include "lib/process.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
 #define REQUEST_SIZE_MAX (sizeof(struct request) + 2 * STATEMENT_MAX)
@@ -87,9 +88,16 @@ static _Noreturn void serve(struct command_call call)
         char bytes[REQUEST_SIZE_MAX];
     } message;
     signal(SIGPIPE, SIG_IGN);
+    int refusal = 0;
+    if (call.for_vendor) {
+        area_close(&call.init->store.writer.area);
+        refusal = security_enter_domain(VENDOR_DOMAIN);
+    }
     for (ssize_t size; (size = recv(channel_to_init, &message, sizeof(message), 0)) > 0;) {
         call.failure->text[0] = '\0';
-        int error = serve_request(call, &message.request, (size_t)size);
+        int error = refusal < 0 ? fail(call.failure, "cannot enter " VENDOR_DOMAIN ": %s",
+                                       strerror(-refusal))
+                                : serve_request(call, &message.request, (size_t)size);
         send_reply(REPLY_DONE, error, "", call.failure->text);
     }
     _exit(EXIT_SUCCESS);
@@ -141,6 +149,7 @@ static int hire(struct command_call *call)
         serve(*call);
     }
     worker->pid = MAX(pid, 0);
+    worker->for_vendor = call->for_vendor;
     return explain(call->failure, pid, "cannot start a process for it");
 }
 
@@ -153,6 +162,8 @@ int worker_delegate(struct command_call *call, const struct command_spec *spec)
         buffer_append(&request, *arg, strlen(*arg) + 1);
     if (request.failed)
         return fail_no_memory(call->failure);
+    if (runner->worker.for_vendor != call->for_vendor)
+        worker_dismiss(runner);
     int error = runner->worker.pid ? 0 : hire(call);
     if (error < 0)
         return error;

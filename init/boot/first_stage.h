@@ -3,9 +3,6 @@
 
 #include "lib/text.h"
 
-/* The argument with which init executes itself after the first stage. */
-#define SECOND_STAGE_ARGUMENT "second_stage"
-
 /* Returns whether it has mounted anything. A mount that fails is fatal. */
 bool first_stage_run(const struct reader *reader);
 

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include "lib/files.h"
+#include "lib/security.h"
 
 static const char signature[] = "ainit: a static init that speaks Android's init language";
 
@@ -23,10 +24,11 @@ bool binary_is_ainit(const char *path)
 
 int execute_next_stage(const char *argument)
 {
-    /* The copy in the root lets the ramdisk's go, and is the one that updates replace. */
+    /* The root's copy lets the ramdisk's go. But it is the running one that has got init's label.
+     */
     static const char *const paths[] = { "/init", "/sbin/init", "/system/bin/init" };
     for (size_t i = 0; i < ARRAY_SIZE(paths); i++)
-        if (binary_is_ainit(paths[i]))
+        if (binary_is_ainit(paths[i]) && !security_is_active())
             execl(paths[i], paths[i], argument, NULL);
     return or_errno(execl("/proc/self/exe", "/init", argument, NULL));
 }

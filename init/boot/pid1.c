@@ -1,10 +1,12 @@
 /* PID 1's start and its loop. */
 #include <stdio.h>
+#include <sys/prctl.h>
 
 #include "init/boot/early.h"
 #include "init/boot/first_stage.h"
 #include "init/boot/kernel_properties.h"
 #include "init/boot/own_binary.h"
+#include "init/boot/selinux.h"
 #include "init/boot/signals.h"
 #include "init/boot/steps.h"
 #include "init/init.h"
@@ -52,15 +54,24 @@ static void load_properties(struct init *init, int64_t boottime_ns)
     product_properties_derive(store);
 }
 
-/* New mounts bring other prop files and perhaps another root, so init then starts over. */
-static void run_first_stage(struct init *init)
+/* The arguments with which init executes itself, when what it has read or what it may do changes.
+ */
+#define STAGE_SELINUX "selinux_setup"
+#define STAGE_SECOND "second_stage"
+
+static _Noreturn void start_over(struct init *init, const char *stage)
 {
     struct failure failure;
-    if (!first_stage_run(&init->reader))
-        return;
-    failure_set_error(&failure, execute_next_stage(SECOND_STAGE_ARGUMENT),
-                      "cannot execute init in the new root");
+    failure_set_error(&failure, execute_next_stage(stage), "cannot execute init for its %s", stage);
     boot_fail(&init->store.source, failure.text);
+}
+
+static void run_earlier_stages(struct init *init, const char *stage)
+{
+    if (!IS_ONE_OF(stage, STAGE_SELINUX, STAGE_SECOND) && first_stage_run(&init->reader))
+        start_over(init, STAGE_SELINUX);
+    if (!equal(stage, STAGE_SECOND) && selinux_set_up(&init->store.source))
+        start_over(init, STAGE_SECOND);
 }
 
 static void start(struct init *init, const char *stage)
@@ -68,6 +79,8 @@ static void start(struct init *init, const char *stage)
     int64_t boottime_ns = clock_read_ns(CLOCK_BOOTTIME);
     init->in_container = early_detect_container();
     early_prepare(init->in_container);
+    if (*stage)
+        prctl(PR_SET_NAME, "init");
     log_notice("ainit %s is starting", AINIT_VERSION);
 
     insist("make the event loop", loop_open(&init->loop));
@@ -78,9 +91,11 @@ static void start(struct init *init, const char *stage)
     insist("set PATH", environment_set(&init->exports, "PATH", DEFAULT_PATH) ? 0 : -ENOMEM);
     spawner_start(&init->spawner);
     load_properties(init, boottime_ns);
-    if (!init->in_container && !equal(stage, SECOND_STAGE_ARGUMENT))
-        run_first_stage(init);
+    if (!init->in_container)
+        run_earlier_stages(init, stage);
+    cgroups_discover(&init->cgroups);
     insist("serve properties", open_property_socket(&init->store));
+    selinux_label_early_files();
     insist("read the rc files", init_read_config(init));
     insist("set up the services", init_bind_config(init));
     if (init->config->actions.count == init->config->own_action_count)

@@ -226,7 +226,6 @@ static void on_poll(struct timer *timer)
 {
     struct init *init = CONTAINER_OF(timer, struct init, shutdown.poll);
     struct shutdown *shutdown = &init->shutdown;
-    supervisor_check_draining(&init->supervisor);
     while (phase_is_complete(init) || now_ns() >= shutdown->phase_deadline_ns) {
         shutdown->phase++;
         int64_t allowed_ns = enter_phase(init);

@@ -10,7 +10,7 @@
 #include "lib/expand.h"
 #include "lib/strings.h"
 
-#define KEYCODES_MAX 32
+#define KEYCODES_MAX 32 /* as in the table below */
 #define IOPRIO_CLASS_SHIFT 13
 
 #define TEXT_OPTION(function, field)                                                               \
@@ -299,9 +299,9 @@ static int check_setenv(struct option_call *call)
 static int check_amount(struct option_call *call)
 {
     int64_t amount;
-    if (parse_integer(call->args[0], 10, 0, INT64_MAX, &amount))
+    if (parse_size(call->args[0], &amount))
         return 0;
-    return fail(call->failure, "'%s' is not a number of 0 or more", call->args[0]);
+    return fail(call->failure, "'%s' is not a size such as 65536 or 64M", call->args[0]);
 }
 
 static int check_percent(struct option_call *call)
@@ -337,7 +337,7 @@ const struct option_spec option_specs[] = {
     { "group", 1, 33, .parse = parse_group, .confines = true, .roles = "g*" },
     { "interface", 2, 2 },
     { "ioprio", 2, 2, .parse = parse_ioprio },
-    { "keycodes", 1, KEYCODES_MAX, .parse = parse_keycodes },
+    { "keycodes", 1, 32, .parse = parse_keycodes },
     { "memcg.limit_in_bytes", 1, 1, .parse = check_amount, .confines = true },
     { "memcg.limit_percent", 1, 1, .parse = check_percent, .confines = true },
     { "memcg.limit_property", 1, 1, .confines = true },

@@ -9,6 +9,9 @@
 
 #define SERVICE_NAME_MAX 92
 #define TERMS_MAX 64
+#define OPTIONS_MAX 4096
+/* Past this many faulty lines, a file is taken to be something else than an rc file. */
+#define DROPPED_LINES_MAX 1000
 
 enum section {
     SECTION_NONE,
@@ -24,6 +27,7 @@ struct parser {
     struct action *action;
     struct service_def *def;
     struct option **option_tail;
+    unsigned option_count;
 };
 
 static struct diagnostics *diagnostics_of(const struct parser *parser)
@@ -142,6 +146,8 @@ static int parse_option(struct parser *parser, const struct statement *statement
     int error = check_argument_count(keyword, call.count, spec->min_args, spec->max_args, failure);
     if (error < 0)
         return error;
+    if (++parser->option_count > OPTIONS_MAX)
+        return fail(failure, "more than the limit of %d options", OPTIONS_MAX);
     struct option *option = arena_alloc(call.arena, sizeof(*option));
     call.args = arena_words(call.arena, statement->words + 1, call.count);
     if (!option || !call.args)
@@ -256,6 +262,7 @@ static int open_service(struct parser *parser, const struct statement *statement
     add_to_fingerprint(def, statement);
     parser->def = def;
     parser->option_tail = &def->options;
+    parser->option_count = 0;
     parser->section = SECTION_SERVICE;
     return 0;
 }
@@ -337,6 +344,7 @@ static int parse_text(struct importer *importer, const char *path, const char *t
     struct tokenizer tokenizer;
     struct statement statement;
     int result;
+    unsigned dropped = 0;
     tokenizer_start(&tokenizer, text, path, diagnostics_of(parser));
     while ((result = tokenizer_next(&tokenizer, &statement)) > 0) {
         struct failure failure;
@@ -347,7 +355,7 @@ static int parse_text(struct importer *importer, const char *path, const char *t
                 diagnose(diagnostics_of(parser),
                          result == -ENOENT ? SEVERITY_WARNING : SEVERITY_ERROR, statement.origin,
                          "%s", failure.text);
-            result = contain_damage(parser, &statement);
+            result = ++dropped == DROPPED_LINES_MAX ? -E2BIG : contain_damage(parser, &statement);
         }
         if (result < 0)
             break;
@@ -356,8 +364,11 @@ static int parse_text(struct importer *importer, const char *path, const char *t
     /* A service that was cut short might lack its `user`. */
     if (result < 0 && parser->def)
         parser->def->dropped_line = tokenizer.origin.line;
+    if (result == -E2BIG)
+        diagnose(diagnostics_of(parser), SEVERITY_ERROR, statement.origin,
+                 "%d lines are faulty; the rest of the file is not read", DROPPED_LINES_MAX);
     int error = close_section(parser);
-    return result < 0 ? result : error;
+    return result == -ENOMEM ? result : error;
 }
 
 static struct parser parser_for(struct config *config, const struct reader *reader)

@@ -14,6 +14,7 @@
 #include "init/service/spawn.h"
 #include "lib/files.h"
 #include "lib/log.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
 #define IOPRIO_WHO_PROCESS 1
@@ -98,6 +99,8 @@ static void open_console(const struct plan *plan)
 void confine_begin(struct plan *plan)
 {
     const struct service_def *def = plan->def;
+    if (option_next(def, NULL, "task_profiles"))
+        task_profiles_apply(def, plan->cgroup_fd);
     drop_inherited_descriptors(plan);
     if (def->namespaces)
         enter_namespaces(plan);
@@ -215,6 +218,8 @@ void confine_finish(struct plan *plan)
     set_limits(plan);
     if (def->namespaces & CLONE_NEWPID)
         put_reaper_in_front(plan);
+    if (plan->label)
+        child_require(plan, security_label_next_exec(plan->label), "cannot set its SELinux label");
     change_identity(plan);
     if (def->directory)
         require(chdir(def->directory), "cannot enter its working directory");

@@ -6,6 +6,7 @@
 #include "lib/expand.h"
 #include "lib/files.h"
 #include "lib/ids.h"
+#include "lib/security.h"
 #include "lib/sockets.h"
 #include "lib/strings.h"
 
@@ -106,6 +107,48 @@ static int prepare_identity(struct launch *launch)
     return error;
 }
 
+/* The label is always set outright: a transition that the kernel finds it cannot make is silent. */
+static int prepare_label(struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    char *computed = allocate(launch, LABEL_SIZE);
+    if (!computed)
+        return fail_no_memory(launch->failure);
+    if (def->label && !security_label_is_valid(def->label))
+        return fail(launch->failure, "the SELinux policy has no label %s", def->label);
+    int error = def->label ? 0 : security_domain_after_exec(def->argv[0], computed);
+    launch->plan.label = def->label ?: computed;
+    if (error != -ENOENT)
+        return explain(launch->failure, error, "cannot work out the SELinux domain of %s",
+                       def->argv[0]);
+    failure_set(launch->failure,
+                "the SELinux policy has no transition for %s, so it would run in init's domain; "
+                "give it a label",
+                def->argv[0]);
+    if (security_is_enforcing())
+        return -EACCES;
+    log_warning("%s:%u: %s", def->origin.file, def->origin.line, launch->failure->text);
+    launch->plan.label = NULL;
+    return 0;
+}
+
+static int prepare_cgroup(struct launch *launch)
+{
+    struct init *init = launch->init;
+    struct service *service = launch->request->service;
+    /*
+     * Some kernels kill at once a child that is born into a group whose cgroup.kill was ever used.
+     * Such a group is replaced, as is one with the limits of an older definition.
+     */
+    if (service->cgroup_was_killed ||
+        (service->run.starts > 0 && service->run.fingerprint != launch->def->fingerprint))
+        service->cgroup_was_killed &= !cgroup_remove(&init->cgroups, launch->def->name);
+    int error = cgroup_prepare(&init->cgroups, launch->def, &init->store.source,
+                               &launch->plan.cgroup_fd, launch->failure);
+    launch->plan.joins_cgroup_itself = service->cgroup_was_killed && launch->plan.cgroup_fd >= 0;
+    return error;
+}
+
 static int prepare_console(struct launch *launch)
 {
     const char *name = launch->def->console;
@@ -135,7 +178,8 @@ static struct passed_fd *pass(struct launch *launch, int fd, const char *kind, c
     return passed;
 }
 
-static int make_socket(const struct option *option, const char *path, uid_t uid, gid_t gid)
+static int make_socket(const struct option *option, const char *path, const char *label, uid_t uid,
+                       gid_t gid)
 {
     struct socket_kind kind = { 0 };
     struct failure unused;
@@ -144,7 +188,11 @@ static int make_socket(const struct option *option, const char *path, uid_t uid,
     parse_mode(option->args[2], &mode);
     if (strchr(option->args[0], '/'))
         make_parents(path, 0755);
-    AUTO_CLOSE int fd = socket_bind(path, kind.type, mode);
+    security_label_next_file(path, S_IFSOCK);
+    int error = security_label_next_socket(label);
+    AUTO_CLOSE int fd = error < 0 ? error : socket_bind(path, kind.type, mode);
+    security_label_next_socket(NULL);
+    security_label_next_file(NULL, 0);
     if (fd < 0)
         return fd;
     if (lchown(path, uid, gid) < 0 ||
@@ -165,7 +213,10 @@ static int prepare_socket(struct launch *launch, const struct option *option)
     if (error < 0)
         return error;
     FORMAT(path, SOCKET_FOLDER "/%s", args[0]);
-    int fd = make_socket(option, path, uid, gid);
+    const char *label = args[3] && args[4] ? args[5] : NULL;
+    if (label && security_is_active() && !security_label_is_valid(label))
+        return fail(launch->failure, "the SELinux policy has no label %s", label);
+    int fd = make_socket(option, path, label ?: launch->plan.label, uid, gid);
     if (fd >= 0)
         pass(launch, fd, "SOCKET", args[0]);
     else if (error_is_transient(fd))
@@ -197,6 +248,7 @@ static int prepare_descriptors(struct launch *launch)
         int fd = fcntl(launch->init->kallsyms_fd, F_DUPFD_CLOEXEC, 0);
         if (fd < 0)
             return fail_errno(launch->failure, "cannot pass /proc/kallsyms");
+        lseek(fd, 0, SEEK_SET);
         pass(launch, fd, "FILE", "/proc/kallsyms");
     }
     return 0;
@@ -210,7 +262,7 @@ static bool needs_own_memory(const struct launch *launch)
            def->writepid || def->directory || def->no_new_privs || def->stdio_to_kmsg ||
            def->priority.given || def->ioprio.given || def->oom_score_adjust.given ||
            plan->console || plan->label || plan->sigstop || option_next(def, NULL, "rlimit") ||
-           option_next(def, NULL, "file");
+           option_next(def, NULL, "file") || option_next(def, NULL, "task_profiles");
 }
 
 static int check_can_start(const struct launch *launch)
@@ -219,11 +271,6 @@ static int check_can_start(const struct launch *launch)
     if (def->dropped_line)
         return fail(launch->failure, "line %u would have confined it, but was dropped for an error",
                     def->dropped_line);
-    for (const struct option *option = def->options; option; option = option->next)
-        if (option->spec->confines &&
-            (after_prefix(option->spec->name, "memcg.") || equal(option->spec->name, "cgroup")))
-            return fail(launch->failure, "this version of ainit cannot apply '%s'",
-                        option->spec->name);
     /* A relative path starts from a folder that only the child enters. */
     if (def->argv[0][0] != '/' && def->directory)
         return 0;
@@ -239,6 +286,10 @@ static int prepare(struct launch *launch)
         error = prepare_arguments(launch);
     if (error == 0 && (def->user || def->groups))
         error = prepare_identity(launch);
+    if (error == 0 && security_is_active())
+        error = prepare_label(launch);
+    if (error == 0 && launch->request->service)
+        error = prepare_cgroup(launch);
     if (error == 0 && def->console)
         error = prepare_console(launch);
     if (error == 0)
@@ -263,6 +314,8 @@ pid_t launch_program(struct init *init, const struct launch_request *request,
     pid_t pid = prepare(&launch);
 
     /* Once the child runs, the plan is its own to change. */
+    AUTO_CLOSE int cgroup_fd = plan->cgroup_fd;
+    (void)cgroup_fd;
     int own_fds[SERVICE_DESCRIPTORS_MAX];
     size_t own_count = plan->passed_count;
     for (size_t i = 0; i < own_count; i++)

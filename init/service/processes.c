@@ -9,7 +9,7 @@
 
 #define LOGGED_SHORT_RUNS 5
 
-static struct init *init_of(const struct service *service)
+struct init *service_init(const struct service *service)
 {
     return CONTAINER_OF(service->supervisor, struct init, supervisor);
 }
@@ -25,7 +25,7 @@ static void publish(struct service *service, const char *prefix, const char *val
 {
     char name[128];
     stpcpy(stpcpy(name, prefix), service->def->name);
-    store_publish(&init_of(service)->store, name, value);
+    store_publish(&service_init(service)->store, name, value);
 }
 
 const char *service_fault(const struct service *service, struct failure *scratch)
@@ -62,7 +62,7 @@ static void log_exit(const struct service *service, pid_t pid, int status)
                         : "");
 }
 
-static void finish_exit(struct service *service)
+void service_finish_exit(struct service *service)
 {
     char event[128];
     launch_remove_sockets(service->def);
@@ -70,7 +70,7 @@ static void finish_exit(struct service *service)
     service_handle(service->supervisor, service, SERVICE_EXITED);
     stpcpy(stpcpy(event, "service-exited-"), service->def->name);
     if (!service->supervisor->closing)
-        queue_offer(&init_of(service)->queue, event);
+        queue_offer(&service_init(service)->queue, event);
 }
 
 static void on_leader_exit(struct children *children, struct child *child, pid_t pid, int status)
@@ -79,14 +79,9 @@ static void on_leader_exit(struct children *children, struct child *child, pid_t
     (void)children;
     service->run.last_status = status;
     log_exit(service, pid, status);
-    /* After a TERM, the rest of the group has the whole grace period too. */
-    if (service_is_dying(service) && service->deadline.deadline_ns) {
-        service->next_draining = service->supervisor->draining;
-        service->supervisor->draining = service;
-        return;
-    }
-    kill(-pid, SIGKILL);
-    finish_exit(service);
+    service_begin_draining(service);
+    if (!service_is_dying(service) || !service->deadline.deadline_ns)
+        kill(-pid, SIGKILL);
 }
 
 struct service *service_of_process(const struct init *init, pid_t pid)
@@ -96,39 +91,6 @@ struct service *service_of_process(const struct init *init, pid_t pid)
                                                      : NULL;
 }
 
-/* The leader's pid is not handed out again while its group has members, and may be after. */
-static bool group_lingers(const struct service *service)
-{
-    pid_t pid = service->run.pid;
-    return pid > 1 && kill(-pid, 0) == 0 && kill(pid, 0) < 0;
-}
-
-void supervisor_check_draining(struct supervisor *supervisor)
-{
-    for (struct service **link = &supervisor->draining, *service; (service = *link);) {
-        if (service->deadline.deadline_ns && group_lingers(service)) {
-            link = &service->next_draining;
-            continue;
-        }
-        *link = service->next_draining;
-        finish_exit(service);
-    }
-}
-
-static void send_signal(struct service *service, int number)
-{
-    pid_t pid = service->run.pid;
-    if (!service->child.pid && !group_lingers(service))
-        return;
-    signal_group(pid, number);
-    if (number != SIGTERM)
-        return;
-    /* A stopped process acts on no TERM, and an interactive shell only on a hang-up. */
-    if (service->def->console && service->supervisor->closing)
-        signal_group(pid, SIGHUP);
-    signal_group(pid, SIGCONT);
-}
-
 static int launch_service(struct service *service)
 {
     struct failure failure;
@@ -136,7 +98,7 @@ static int launch_service(struct service *service)
     struct launch_request request = { service->def, &service->child, service, extra_args };
     service->extra_args = NULL;
     service->child = (struct child){ .on_exit = on_leader_exit };
-    pid_t pid = launch_program(init_of(service), &request, &failure);
+    pid_t pid = launch_program(service_init(service), &request, &failure);
     free(service->fault);
     service->fault = pid < 0 ? strdup(failure.text) : NULL;
     if (pid < 0) {
@@ -156,7 +118,7 @@ void service_show_state(struct service *service, enum service_state old_state)
     if (shown && !(was_shown && equal(shown, was_shown)))
         publish(service, "init.svc.", shown);
     if (service_is_at_rest(service))
-        runners_notify(init_of(service), WAIT_SERVICE, service->def->name, NULL);
+        runners_notify(service_init(service), WAIT_SERVICE, service->def->name, NULL);
 }
 
 static void on_state_change(struct service *service, enum service_state old_state)
@@ -169,17 +131,20 @@ static void on_state_change(struct service *service, enum service_state old_stat
             publish(service, "ro.boottime.",
                     format_decimal(digits, (uint64_t)clock_read_ns(CLOCK_BOOTTIME)));
     }
+    if (service_is_at_rest(service) && old_state > SERVICE_WANTED)
+        service->cgroup_was_killed &=
+            !cgroup_remove(&service_init(service)->cgroups, service->def->name);
     service_show_state(service, old_state);
 }
 
 static bool start_hooks(struct service *service)
 {
-    return hooks_start(init_of(service), service);
+    return hooks_start(service_init(service), service);
 }
 
 static void take_down(struct service *service, const char *request, const char *why)
 {
-    struct init *init = init_of(service);
+    struct init *init = service_init(service);
     struct failure failure;
     char name[128];
     FORMAT(name, "init.svc_debug.no_fatal.%s", service->def->name);
@@ -193,7 +158,7 @@ static void take_down(struct service *service, const char *request, const char *
 
 const struct service_effects process_effects = {
     .launch = launch_service,
-    .signal = send_signal,
+    .signal = service_signal,
     .start_hooks = start_hooks,
     .state_changed = on_state_change,
     .take_down = take_down,

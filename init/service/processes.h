@@ -5,8 +5,14 @@
 
 extern const struct service_effects process_effects;
 
-/* Lets go of services whose leader has exited, once their group is empty or out of time. */
+struct init *service_init(const struct service *service);
+
+void service_signal(struct service *service, int number);
+/* For a service whose leader has exited. */
+void service_begin_draining(struct service *service);
+/* Calls service_finish_exit for each of those whose other processes are gone, or out of time. */
 void supervisor_check_draining(struct supervisor *supervisor);
+void service_finish_exit(struct service *service);
 /* The service that `pid` leads, or NULL. */
 struct service *service_of_process(const struct init *init, pid_t pid);
 /* Why the last start failed. */

@@ -75,6 +75,8 @@ struct service {
     struct child child;
     struct supervisor *supervisor;
     struct service *next_draining;
+    int64_t drain_until_ns; /* 0 unless its leader is gone and its exit not yet handled */
+    bool cgroup_was_killed;
     struct runner *hooks;
     char *fault;      /* why the last start failed, if it failed in init */
     char *extra_args; /* for the next start */
@@ -102,6 +104,7 @@ struct supervisor {
     struct map interfaces; /* "name/instance" */
     struct arena arena;    /* what the last two maps point to */
     struct service *draining;
+    struct timer drain_poll;
     uint32_t last_wave;
     bool post_data;
     bool closing; /* nothing is restarted, and each stop begins with TERM */

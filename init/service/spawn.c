@@ -48,9 +48,15 @@ int spawner_set_limit(struct spawner *spawner, int resource, struct rlimit limit
 }
 
 /* clone3 can start a child in its cgroup, which is far cheaper than moving it there. */
+static bool tries_clone3(const struct spawner *spawner, const struct plan *plan)
+{
+    return plan->cgroup_fd >= 0 && !plan->joins_cgroup_itself && !spawner->lacks_clone3;
+}
+
 static bool clone3_has_answered(struct spawner *spawner, struct plan *plan, long result)
 {
-    spawner->lacks_clone3 = result == -ENOSYS || result == -E2BIG || result == -EPERM;
+    if (!plan->joins_cgroup_itself)
+        spawner->lacks_clone3 = result == -ENOSYS || result == -E2BIG || result == -EPERM;
     if (result < 0)
         plan->joins_cgroup_itself = true;
     return result >= 0;
@@ -90,7 +96,7 @@ static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot,
         slot->plan.file_limit = &slot->file_limit;
 
     long pid = -ENOSYS;
-    if (plan->cgroup_fd >= 0 && !spawner->lacks_clone3) {
+    if (tries_clone3(spawner, plan)) {
         struct clone3_arguments arguments = {
             .flags = CLONE_VM | CLONE_CHILD_CLEARTID | CLONE_INTO_CGROUP_FLAG,
             .child_tid = (uintptr_t)&slot->in_use,
@@ -120,7 +126,7 @@ static pid_t spawn_copying(struct spawner *spawner, struct plan *plan)
     sigprocmask(SIG_SETMASK, &all, &old);
 
     long pid = -ENOSYS;
-    if (plan->cgroup_fd >= 0 && !spawner->lacks_clone3) {
+    if (tries_clone3(spawner, plan)) {
         struct clone3_arguments arguments = {
             .flags = (uint64_t)namespaces | CLONE_INTO_CGROUP_FLAG,
             .exit_signal = SIGCHLD,

@@ -77,3 +77,4 @@ void child_require(const struct plan *plan, long result, const char *step);
 /* What a copying child does before and after its descriptors are in place. */
 void confine_begin(struct plan *plan);
 void confine_finish(struct plan *plan);
+void task_profiles_apply(const struct service_def *def, int own_cgroup);

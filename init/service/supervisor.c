@@ -1,15 +1,12 @@
 /* The set of services: made from the config, and found by name, class or interface. */
 #include "init/action/runner.h"
-#include "init/service/processes.h"
 #include "init/service/service.h"
 #include "lib/strings.h"
 
 static void on_deadline(struct timer *timer)
 {
     struct service *service = CONTAINER_OF(timer, struct service, deadline);
-    struct supervisor *supervisor = service->supervisor;
-    service_handle(supervisor, service, SERVICE_DEADLINE);
-    supervisor_check_draining(supervisor);
+    service_handle(service->supervisor, service, SERVICE_DEADLINE);
 }
 
 static void take_definition(struct service *service, const struct service_def *def)

@@ -2,6 +2,7 @@
  * Debian builds libselinux, libcap and PCRE2 against glibc, whose checked string functions musl
  * lacks. Only builds with Debian's archives link this.
  */
+#include <fcntl.h>
 #include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -32,6 +33,14 @@ void *__memcpy_chk(void *to, const void *from, size_t size, size_t room)
 char *__strcpy_chk(char *to, const char *from, size_t room)
 {
     return __memcpy_chk(to, from, strlen(from) + 1, room);
+}
+
+int __open_2(const char *path, int flags)
+{
+    /* Creating a file takes a mode, which this caller has not given. */
+    if ((flags & O_CREAT) || (flags & O_TMPFILE) == O_TMPFILE)
+        abort();
+    return open(path, flags);
 }
 
 char *__realpath_chk(const char *path, char *resolved, size_t room)

@@ -28,6 +28,7 @@ service agent /test/agent {minor}
     disabled
     restart_period 0
     setenv PATH /test:/sbin:/bin
+    seclabel u:r:shell:s0
 on early-init
     start agent
 on property:ro.property_service.version=2

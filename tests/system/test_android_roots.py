@@ -39,6 +39,7 @@ def android_image(release):
     image = make_image()
     image.add_tree(root)
     rc = "\n".join(file.read_text() for file in root.rglob("*.rc"))
+    image.add_link("/system/bin/ueventd", "/init")
     for program in re.findall(r"^service \S+ (/\S+)", rc + MORE_SERVICES, re.M):
         if program not in image.entries:
             image.add_link(program, "/test/idle")
@@ -86,3 +87,17 @@ def test_an_android_root_boots_through_its_boot_stage(boot, release):
     guest.started("media", other_than=media)
     guest.started("netd", other_than=netd)
     guest.started("zygote", other_than=zygote)
+
+
+def test_android_14_boots_until_it_needs_apexd_and_says_so(boot):
+    image = android_image("aosp-14")
+    add_files(image, {"/default.prop": "ro.zygote=zygote64\n"})
+    guest = boot(image=image, cmdline="androidboot.hardware=board", memory=512, wait=False)
+    guest.wait_for_console(r"init.rc:1009: waiting for property apexd.status to be 'activated'")
+    guest.wait_for_agent()
+    assert guest.getprop("init.command") == "wait_for_prop apexd.status activated"
+    assert ": error: " not in guest.console
+    assert guest.stat("/data/misc") == "1771 1000 9998"
+    guest.run("setprop apexd.status activated; setprop odsign.key.done 1")
+    guest.run("setprop odsign.verification.done 1; getprop --wait board.booted")
+    guest.started("zygote")

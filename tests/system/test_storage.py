@@ -177,7 +177,14 @@ def test_mount_all_waits_for_its_device_while_the_loop_goes_on(boot, tmp_path):
     rc = "on init\n    mount_all\n    setprop mounted ${ro.crypto.state}\n"
     fstab = "LABEL=late /data ext4 defaults wait,encryptable=footer"
     disk = ext4_disk(tmp_path / "disk", "-L", "late")
-    guest = boot(rc, {"/fstab.unknown": fstab}, DISK_MODULES, disks=[disk], wait=False)
+    guest = boot(
+        rc,
+        {"/fstab.board": fstab},
+        DISK_MODULES,
+        disks=[disk],
+        cmdline="androidboot.hardware=board",
+        wait=False,
+    )
     guest.wait_for_agent()
     guest.run("getprop --wait init.command mount_all; setprop served 1")
     guest.run("modprobe virtio_pci; modprobe virtio_blk")

@@ -70,6 +70,12 @@ TEST(a_string_over_two_lines_may_be_followed_by_another)
     assert_string_equal(tokens("a \"b\nc\" \"d\"\n"), "1:[a][b\nc][d] ");
 }
 
+TEST(a_string_that_swallows_whole_lines_is_named)
+{
+    assert_string_equal(tokens("a \"b\nc\nd\"\ne"), "1:[a][b\nc\nd] 4:[e] ");
+    assert_contains(take_findings(), "f:1: warning: the quoted text runs on to line 3");
+}
+
 TEST(lookalike_characters_are_named_unless_quoted)
 {
     assert_string_equal(tokens("a\xc2\xa0z\nb \xe2\x80\x9cx\nc \"\xc2\xa0\" \xc3\xa0\nd\xa0z"),

@@ -9,11 +9,13 @@
 #include "property/protocol.h"
 #include "property/rules.h"
 
+#define RELABEL_REQUEST "selinux.restorecon_recursive"
+
 struct property_store {
     /* After every successful set. `client` is NULL unless the set came over the socket. */
     void (*on_change)(struct property_store *store, const char *name, const char *value,
                       const struct ucred *client);
-    /* A permitted ctl.* or sys.powerctl request. These are acted on, never stored. */
+    /* A permitted ctl.*, sys.powerctl or RELABEL_REQUEST. These are not stored here. */
     int (*on_control)(struct property_store *store, const char *name, const char *value,
                       const struct ucred *client, struct failure *failure);
 
@@ -35,6 +37,13 @@ void store_close(struct property_store *store);
 /* NULL if unset. Good until the next call. */
 const char *store_get(struct property_store *store, const char *name);
 bool store_equals(struct property_store *store, const char *name, const char *value);
+
+/* Under enforcing SELinux, the policy decides by `label`. Otherwise the caller's ids do. */
+bool store_permits(struct property_store *store, const struct ucred *caller, const char *label,
+                   const char *name, const char *value);
+/* The same for the peer of a connection to any server. */
+bool store_permits_peer(struct property_store *store, const struct connection *connection,
+                        const char *name, const char *value);
 
 /* A set on behalf of the configuration: checked like root's. */
 int store_set(struct property_store *store, const char *name, const char *value,

@@ -1,0 +1,59 @@
+/*
+ * SELinux. Without a loaded policy, or in a build without libselinux, it is not active: then every
+ * call here does nothing and succeeds.
+ */
+#pragma once
+
+#include <sys/types.h>
+
+#include "lib/failure.h"
+
+#define LABEL_SIZE 256
+#define VENDOR_DOMAIN "u:r:vendor_init:s0"
+
+/* Whether this system has a policy to load, and where. Works in every build. */
+bool security_find_policy(char *path, size_t size);
+/* -ENODEV if the kernel has no SELinux. On success, this program's file has init's label. */
+int security_load_policy_file(const char *path, bool enforcing, struct failure *failure);
+
+/* Asks the kernel, once. It does not depend on /etc/selinux/config, as libselinux's answer does. */
+bool security_is_active(void);
+/* True too if it cannot tell. */
+bool security_is_enforcing(void);
+int security_set_enforcing(bool enforcing);
+int security_set_switch(const char *name, bool value);
+
+/* Reads the file_contexts files, again if need be. Children inherit the result. */
+void security_read_file_labels(void);
+void security_relabel_own_binary(void);
+/* What this thread creates next gets the label of `path`. A NULL path ends that. */
+void security_label_next_file(const char *path, mode_t type);
+/* `links` is NULL, or a NULL-terminated list of other names that may have the better match. */
+int security_relabel(const char *path, const char *const *links);
+
+enum relabel_flags {
+    RELABEL_RECURSIVELY = 1,
+    RELABEL_ACROSS_MOUNTS = 2,
+    RELABEL_SKIP_CE = 4, /* Android's folders that are still encrypted */
+};
+
+int security_relabel_tree(const char *path, unsigned flags, struct failure *failure);
+
+bool security_label_is_valid(const char *label);
+/* The domain that executing `program` leads to. -ENOENT if that is the present one. */
+int security_domain_after_exec(const char *program, char label[LABEL_SIZE]);
+int security_enter_domain(const char *label);
+/* A NULL label means the default again. */
+int security_label_next_exec(const char *label);
+int security_label_next_socket(const char *label);
+int security_label_of_peer(int socket, char label[LABEL_SIZE]);
+
+enum security_verdict {
+    SECURITY_ALLOWED,
+    SECURITY_DENIED,
+    SECURITY_NO_OPINION, /* permissive, or the policy does not know properties */
+};
+
+/* May `source` set a property labelled `target`? A denial is logged with `details`, unless NULL. */
+enum security_verdict security_check_set(const char *source, const char *target,
+                                         const char *details);

@@ -1,0 +1,203 @@
+#include "init/service/cgroups.h"
+
+#include <signal.h>
+#include <sys/sysinfo.h>
+
+#include "init/rc/options.h"
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/strings.h"
+
+#define PATH_SIZE 160
+
+static const char *path_of(char path[PATH_SIZE], const char *service, const char *file)
+{
+    stpcpy(stpcpy(stpcpy(path, "service."), service), file);
+    return path;
+}
+
+static int open_parent(const char *mount_point)
+{
+    char table[4 * KIB], path[PATH_MAX];
+    attribute_read("/proc/self/cgroup", table);
+    char *own = strstr(table, "0::/");
+    if (!own)
+        return -ENOENT;
+    *strchrnul(own, '\n') = '\0';
+    /* An earlier image of this process may have moved itself aside: see enable_controller. */
+    if (ends_with(own, "/ainit.init"))
+        *strrchr(own, '/') = '\0';
+    FORMAT(path, "%s%s/ainit", mount_point, own + strlen("0::"));
+    return mkdir(path, 0755) < 0 && errno != EEXIST ? -errno
+                                                    : or_errno(open(path, O_PATH | O_CLOEXEC));
+}
+
+void cgroups_discover(struct cgroups *cgroups)
+{
+    AUTO_BUFFER struct buffer mounts = { 0 };
+    if (cgroups->parent_fd >= 0 || file_read("/proc/self/mounts", 4 * MIB, &mounts, NULL) < 0 ||
+        !strstr(mounts.data, " cgroup2 "))
+        return;
+    for (char *rest = mounts.data, *line; cgroups->parent_fd < 0 && (line = strsep(&rest, "\n"));) {
+        char *fields[4];
+        if (split_words(line, fields, 4) < 4 || !equal(fields[2], "cgroup2"))
+            continue;
+        int fd = after_prefix(fields[3], "rw") ? open_parent(unescape_octal(fields[1])) : -EROFS;
+        cgroups->parent_fd = MAX(fd, -1);
+        log_info("services %s cgroups under %s%s%s", fd < 0 ? "get no" : "get", fields[1],
+                 fd < 0 ? ": " : "", fd < 0 ? strerror(-fd) : "");
+    }
+}
+
+/* Only on demand: each controller costs something, and "cpu" rules out real-time threads. */
+static int enable_controller(const struct cgroups *cgroups, const char *attribute)
+{
+    char request[64];
+    FORMAT(request, "+%.*s", (int)strcspn(attribute, "."), attribute);
+    int error = attribute_write_at(cgroups->parent_fd, "../cgroup.subtree_control", request);
+    /* In a container, init's group is not the root, and may not both hold processes and delegate.
+     */
+    if (error == -EBUSY) {
+        mkdirat(cgroups->parent_fd, "../ainit.init", 0755);
+        AUTO_BUFFER struct buffer members = { 0 };
+        AUTO_CLOSE int list = openat(cgroups->parent_fd, "../cgroup.procs", O_RDONLY | O_CLOEXEC);
+        fd_read_all(list, MIB, &members);
+        for (char *rest = members.data, *pid; (pid = strsep(&rest, "\n")) && *pid;)
+            attribute_write_at(cgroups->parent_fd, "../ainit.init/cgroup.procs", pid);
+        error = attribute_write_at(cgroups->parent_fd, "../cgroup.subtree_control", request);
+    }
+    return error < 0 ? error
+                     : attribute_write_at(cgroups->parent_fd, "cgroup.subtree_control", request);
+}
+
+static int set_attribute(const struct cgroups *cgroups, int fd, const char *name, const char *value,
+                         struct failure *failure)
+{
+    if (fd < 0)
+        return fail(failure, "cannot set %s: no cgroup2 is mounted read-write", name);
+    int error = attribute_write_at(fd, name, value);
+    if (error == -ENOENT && enable_controller(cgroups, name) == 0)
+        error = attribute_write_at(fd, name, value);
+    if (error == -ENOENT)
+        return fail(failure, "cannot set %s: this cgroup2 has no such controller or attribute",
+                    name);
+    return explain(failure, error, "cannot set %s to '%s'", name, value);
+}
+
+/* The lesser of bytes and percent, unless a property says otherwise. -1 for no limit. */
+static int64_t memory_limit(const struct service_def *def, const struct property_source *properties)
+{
+    int64_t bytes = -1, percent = -1;
+    struct sysinfo system;
+    option_each(option, def, "memcg.limit_in_bytes")
+        parse_size(option->args[0], &bytes);
+    option_each(option, def, "memcg.limit_percent")
+        parse_size(option->args[0], &percent);
+    if (percent >= 0 && sysinfo(&system) == 0) {
+        int64_t share = (int64_t)system.totalram * system.mem_unit / 100 * percent;
+        bytes = bytes < 0 ? share : MIN(bytes, share);
+    }
+    int64_t overriding;
+    option_each(option, def, "memcg.limit_property")
+        if (parse_size(properties->get(properties, option->args[0]) ?: "", &overriding))
+            bytes = overriding;
+    return bytes;
+}
+
+static int apply_settings(const struct cgroups *cgroups, const struct service_def *def,
+                          const struct property_source *properties, int fd, struct failure *failure)
+{
+    char digits[DECIMAL_SIZE];
+    int64_t limit = memory_limit(def, properties);
+    int error = limit < 0 ? 0
+                          : set_attribute(cgroups, fd, "memory.max",
+                                          format_decimal(digits, (uint64_t)limit), failure);
+    for (const struct option *option = def->options; option && error == 0; option = option->next) {
+        const char *keyword = option->spec->name;
+        int hint_error = 0;
+        if (equal(keyword, "cgroup"))
+            error = set_attribute(cgroups, fd, option->args[0], option->args[1], failure);
+        else if (equal(keyword, "memcg.soft_limit_in_bytes"))
+            hint_error = set_attribute(cgroups, fd, "memory.low", option->args[0], failure);
+        else if (equal(keyword, "memcg.swappiness")) /* cgroup2 can only forbid swap or allow it */
+            hint_error = set_attribute(cgroups, fd, "memory.swap.max",
+                                       equal(option->args[0], "0") ? "0" : "max", failure);
+        if (hint_error < 0)
+            log_warning("service '%s': %s", def->name, failure->text);
+    }
+    return error;
+}
+
+int cgroup_prepare(struct cgroups *cgroups, const struct service_def *def,
+                   const struct property_source *properties, int *fd, struct failure *failure)
+{
+    char path[PATH_SIZE];
+    *fd = -1;
+    if (cgroups->parent_fd >= 0) {
+        mkdirat(cgroups->parent_fd, path_of(path, def->name, ""), 0755);
+        *fd = openat(cgroups->parent_fd, path, O_PATH | O_CLOEXEC);
+        if (*fd < 0 && error_is_transient(-errno))
+            return fail_errno(failure, "cannot make its cgroup");
+    }
+    return def->options ? apply_settings(cgroups, def, properties, *fd, failure) : 0;
+}
+
+bool cgroup_is_populated(const struct cgroups *cgroups, const char *service)
+{
+    char path[PATH_SIZE], events[64];
+    return cgroups->parent_fd >= 0 &&
+           attribute_read_at(cgroups->parent_fd, path_of(path, service, "/cgroup.events"), events,
+                             sizeof(events)) > 0 &&
+           strstr(events, "populated 1");
+}
+
+void cgroup_each_process(const struct cgroups *cgroups, const char *service,
+                         void (*visit)(pid_t pid, void *context), void *context)
+{
+    char path[PATH_SIZE], chunk[KIB];
+    AUTO_CLOSE int list = cgroups->parent_fd < 0
+                              ? -1
+                              : openat(cgroups->parent_fd, path_of(path, service, "/cgroup.procs"),
+                                       O_RDONLY | O_CLOEXEC);
+    pid_t pid = 0;
+    for (ssize_t count; list >= 0 && (count = read(list, chunk, sizeof(chunk))) > 0;) {
+        for (const char *at = chunk; at < chunk + count; at++) {
+            if (*at == '\n' && pid > 1)
+                visit(pid, context);
+            pid = *at == '\n' ? 0 : pid * 10 + (*at - '0');
+        }
+    }
+}
+
+struct signalling {
+    int number;
+    pid_t except;
+};
+
+static void signal_member(pid_t pid, void *context)
+{
+    const struct signalling *signalling = context;
+    if (signalling->number == SIGKILL ||
+        (pid != signalling->except && getpgid(pid) != signalling->except))
+        kill(pid, signalling->number);
+}
+
+void cgroup_signal(const struct cgroups *cgroups, const char *service, int number, pid_t except)
+{
+    char path[PATH_SIZE];
+    if (cgroups->parent_fd < 0)
+        return;
+    /* Before Linux 5.14 there is no such file. The caller then repeats this until none is left. */
+    if (number != SIGKILL ||
+        attribute_write_at(cgroups->parent_fd, path_of(path, service, "/cgroup.kill"), "1") < 0)
+        cgroup_each_process(cgroups, service, signal_member,
+                            &(struct signalling){ number, except });
+}
+
+bool cgroup_remove(const struct cgroups *cgroups, const char *service)
+{
+    char path[PATH_SIZE];
+    return cgroups->parent_fd < 0 ||
+           unlinkat(cgroups->parent_fd, path_of(path, service, ""), AT_REMOVEDIR) == 0 ||
+           errno == ENOENT;
+}

@@ -1,0 +1,160 @@
+/* SELinux: the policy, domains and access checks. */
+#include "lib/security.h"
+
+#if WITH_SELINUX
+
+#include <linux/magic.h>
+#include <selinux/selinux.h>
+#include <sys/mount.h>
+#include <sys/statfs.h>
+
+#include "lib/files.h"
+#include "lib/log.h"
+#include "lib/strings.h"
+
+#define SELINUXFS "/sys/fs/selinux"
+#define POLICY_SIZE_MAX (64 * MIB)
+
+static enum {
+    UNKNOWN,
+    INACTIVE,
+    ACTIVE
+} state;
+
+static bool has_selinuxfs(void)
+{
+    struct statfs file_system;
+    return statfs(SELINUXFS, &file_system) == 0 && (uint32_t)file_system.f_type == SELINUX_MAGIC;
+}
+
+bool security_is_active(void)
+{
+    char own[LABEL_SIZE];
+    /* Until a policy is loaded, every process is just "kernel". */
+    if (state == UNKNOWN)
+        state = has_selinuxfs() && (attribute_read("/proc/self/attr/current", own) < 0 ||
+                                    !equal(own, "kernel"))
+                    ? ACTIVE
+                    : INACTIVE;
+    return state == ACTIVE;
+}
+
+bool security_is_enforcing(void)
+{
+    return security_is_active() && security_getenforce() != 0;
+}
+
+/* libselinux's own loader would pull in all of libsepol. The kernel wants one write. */
+int security_load_policy_file(const char *path, bool enforcing, struct failure *failure)
+{
+    AUTO_BUFFER struct buffer policy = { 0 };
+    if (!has_selinuxfs() &&
+        mount("selinuxfs", SELINUXFS, "selinuxfs", MS_NOSUID | MS_NOEXEC, NULL) < 0) {
+        failure_set(failure, "cannot load %s: the kernel has no SELinux, or lacks security=selinux",
+                    path);
+        return -ENODEV;
+    }
+    set_selinuxmnt(SELINUXFS);
+    int error = file_read(path, POLICY_SIZE_MAX, &policy, NULL);
+    AUTO_CLOSE int fd = error < 0 ? -1 : open(SELINUXFS "/load", O_WRONLY | O_CLOEXEC);
+    if (error == 0 && (fd < 0 || write(fd, policy.data, policy.length) < 0 || policy.length == 0))
+        error = policy.length ? -errno : -ENODATA;
+    if (error < 0)
+        return fail(failure, "cannot load %s: %s", path, strerror(-error));
+    state = ACTIVE;
+    security_read_file_labels();
+    security_relabel_own_binary();
+    if (security_getenforce() != enforcing && security_setenforce(enforcing) < 0 && enforcing)
+        return fail(failure, "cannot make SELinux enforcing: %s", strerror(errno));
+    return 0;
+}
+
+int security_set_enforcing(bool enforcing)
+{
+    return security_is_active() ? or_errno(security_setenforce(enforcing)) : 0;
+}
+
+int security_set_switch(const char *name, bool value)
+{
+    return security_is_active() &&
+                   (security_set_boolean(name, value) < 0 || security_commit_booleans() < 0)
+               ? -errno
+               : 0;
+}
+
+bool security_label_is_valid(const char *label)
+{
+    return security_is_active() && security_check_context_raw(label) == 0;
+}
+
+static int take_label(int result, char *found, char label[LABEL_SIZE])
+{
+    int error = result < 0 ? -errno : string_copy(label, LABEL_SIZE, found) ? 0 : -ENAMETOOLONG;
+    freecon(found);
+    return error;
+}
+
+int security_domain_after_exec(const char *program, char label[LABEL_SIZE])
+{
+    char *own = NULL, *file = NULL, *next = NULL;
+    bool known = getcon_raw(&own) == 0 && getfilecon_raw(program, &file) >= 0;
+    int result =
+        known ? security_compute_create_raw(own, file, string_to_security_class("process"), &next)
+              : -1;
+    int error = take_label(result, next, label);
+    if (error == 0 && equal(label, own))
+        error = -ENOENT;
+    freecon(own);
+    freecon(file);
+    return error;
+}
+
+int security_enter_domain(const char *label)
+{
+    return security_is_active() ? or_errno(setcon_raw(label)) : 0;
+}
+
+int security_label_next_exec(const char *label)
+{
+    return security_is_active() ? or_errno(setexeccon_raw(label)) : 0;
+}
+
+int security_label_next_socket(const char *label)
+{
+    return security_is_active() ? or_errno(setsockcreatecon_raw(label)) : 0;
+}
+
+int security_label_of_peer(int socket, char label[LABEL_SIZE])
+{
+    char *found = NULL;
+    int result = getpeercon_raw(socket, &found);
+    return take_label(result, found, label);
+}
+
+/* Not selinux_check_access: that allows everything if there is no /etc/selinux/config. */
+enum security_verdict security_check_set(const char *source, const char *target,
+                                         const char *details)
+{
+    static struct log_limit limit;
+    struct av_decision decision = { .auditdeny = ~0U };
+    if (!security_is_active() ||
+        (!path_exists(SELINUXFS "/class/property_service") && errno == ENOENT))
+        return SECURITY_NO_OPINION;
+    /* A policy that was loaded since may number its classes differently. */
+    selinux_flush_class_cache();
+    security_class_t class = string_to_security_class("property_service");
+    access_vector_t set = class ? string_to_av_perm(class, "set") : 0;
+    bool answered =
+        set && security_compute_av_flags_raw(source, target, class, set, &decision) == 0;
+    bool allowed = answered && (decision.allowed & set);
+    bool enforced =
+        security_is_enforcing() && !(answered && (decision.flags & SELINUX_AVD_FLAGS_PERMISSIVE));
+    if (!allowed && details && (!answered || (decision.auditdeny & set)) &&
+        log_limit_allows(&limit))
+        log_error("avc:  denied  { set } for %s scontext=%s tcontext=%s tclass=property_service "
+                  "permissive=%d",
+                  details, source, target, !enforced);
+    return !enforced ? SECURITY_NO_OPINION : allowed ? SECURITY_ALLOWED : SECURITY_DENIED;
+}
+
+#endif

@@ -1,0 +1,76 @@
+/* SELinux, in a build without libselinux: never active. */
+#include "lib/security.h"
+
+#if !WITH_SELINUX
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+
+int security_load_policy_file(const char *path, bool enforcing, struct failure *failure)
+{
+    failure_set(failure, "cannot load %s: this ainit was built with SELINUX=0", path);
+    return -ENODEV;
+}
+
+bool security_is_active(void)
+{
+    return false;
+}
+bool security_is_enforcing(void)
+{
+    return false;
+}
+int security_set_enforcing(bool enforcing)
+{
+    return 0;
+}
+int security_set_switch(const char *name, bool value)
+{
+    return 0;
+}
+void security_read_file_labels(void)
+{
+}
+void security_relabel_own_binary(void)
+{
+}
+void security_label_next_file(const char *path, mode_t type)
+{
+}
+int security_relabel(const char *path, const char *const *links)
+{
+    return 0;
+}
+int security_relabel_tree(const char *path, unsigned flags, struct failure *failure)
+{
+    return 0;
+}
+bool security_label_is_valid(const char *label)
+{
+    return false;
+}
+int security_domain_after_exec(const char *program, char label[LABEL_SIZE])
+{
+    return -ENOENT;
+}
+int security_enter_domain(const char *label)
+{
+    return 0;
+}
+int security_label_next_exec(const char *label)
+{
+    return 0;
+}
+int security_label_next_socket(const char *label)
+{
+    return 0;
+}
+int security_label_of_peer(int socket, char label[LABEL_SIZE])
+{
+    return -ENOPROTOOPT;
+}
+enum security_verdict security_check_set(const char *source, const char *target,
+                                         const char *details)
+{
+    return SECURITY_NO_OPINION;
+}
+
+#endif

@@ -1,0 +1,51 @@
+/* Whether a caller may set a property. */
+#include "lib/security.h"
+#include "lib/strings.h"
+#include "property/store.h"
+
+static enum security_verdict ask_policy(struct property_store *store, const struct ucred *caller,
+                                        const char *label, const char *name, bool audits)
+{
+    char details[256];
+    FORMAT(details, "property=%.160s pid=%d uid=%u gid=%u", name, caller->pid, caller->uid,
+           caller->gid);
+    return security_check_set(label, rules_lookup(&store->rules, name).context,
+                              audits ? details : NULL);
+}
+
+/* A request is looked up as ctl.VERB$SERVICE. Older policies know it as ctl.SERVICE. */
+static enum security_verdict ask_policy_about_control(struct property_store *store,
+                                                      const struct ucred *caller, const char *label,
+                                                      const char *name, const char *service)
+{
+    char key[PROPERTY_NAME_MAX + 1];
+    FORMAT(key, "ctl.%s", service);
+    if (IS_ONE_OF(name, "ctl.start", "ctl.stop", "ctl.restart") && !strchr(service, '$') &&
+        ask_policy(store, caller, label, key, false) == SECURITY_ALLOWED)
+        return SECURITY_ALLOWED;
+    FORMAT(key, "%s$%s", name, service);
+    return ask_policy(store, caller, label, key, true);
+}
+
+bool store_permits(struct property_store *store, const struct ucred *caller, const char *label,
+                   const char *name, const char *value)
+{
+    enum security_verdict verdict = SECURITY_NO_OPINION;
+    if (security_is_active())
+        verdict = after_prefix(name, "ctl.")
+                      ? ask_policy_about_control(store, caller, label, name, value)
+                      : ask_policy(store, caller, label, name, true);
+    if (verdict != SECURITY_NO_OPINION)
+        return verdict == SECURITY_ALLOWED;
+    return caller->uid == 0 || rules_grant(&store->rules, name, value, caller->uid, caller->gid);
+}
+
+bool store_permits_peer(struct property_store *store, const struct connection *connection,
+                        const char *name, const char *value)
+{
+    /* No policy knows this label, so a peer whose own cannot be had is denied. */
+    char label[LABEL_SIZE];
+    if (!security_is_active() || security_label_of_peer(connection->watch.fd, label) < 0)
+        COPY(label, "unknown");
+    return store_permits(store, &connection->peer, label, name, value);
+}

@@ -1,0 +1,191 @@
+"""Booting with the example policy. There is no /etc/selinux/config, on purpose."""
+
+import re
+
+import pytest
+
+from disks import UEVENTD_RC
+from guest import add_files, make_image
+from project import ROOT, host_tool
+
+pytestmark = pytest.mark.selinux
+
+EXAMPLE = ROOT / "rootdir/selinux"
+# Runs each line that it finds in /data/app/ask, and leaves the output and the status beside it.
+APP = """
+    #!/bin/sh
+    while :; do
+        while ! test -e /data/app/ask; do sleep 0.05; done
+        sh /data/app/ask > /data/app/output 2>&1
+        echo $? > /data/app/status
+        rm /data/app/ask
+    done
+"""
+RC = """
+on early-init
+    restorecon /bin/app
+    mkdir /data
+    mkdir /data/app 0777
+    mkdir /data/vendor
+    mkdir /data/secret
+    write /data/secret/key secret
+    write /data/app/own own
+    symlink /data /data/app/link
+on boot
+    start app
+on property:boolean=*
+    setsebool app_reads_secrets ${boolean}
+    setprop boolean.is ${boolean}
+on property:enforce=*
+    setenforce ${enforce}
+    setprop enforce.is ${enforce}
+on property:relabel=1
+    restorecon_recursive /data/app/new
+    setprop relabelled 1
+on property:become=*
+    setcon ${become}
+    setprop became 1
+service app /bin/app
+    socket app stream 0660
+service helper /test/idle
+    seclabel u:r:shell:s0
+service other /test/idle
+    seclabel u:r:shell:s0
+service unlabelled /test/idle
+service mislabelled /test/idle
+    seclabel u:r:nosuchdomain:s0
+"""
+VENDOR_RC = """
+on boot
+    write /data/vendor/allowed yes
+    write /data/secret/denied yes
+    setprop vendor.allowed 1
+    setprop app.denied 1
+"""
+
+
+@pytest.fixture(scope="module")
+def policy(tmp_path_factory):
+    path = tmp_path_factory.mktemp("policy") / "sepolicy"
+    host_tool("secilc", "-M", "true", "-o", path, "-f", "/dev/null", EXAMPLE / "policy.cil")
+    return path
+
+
+def labelled_image(policy, rc=RC, at="/sepolicy"):
+    files = {at: policy, "/bin/app": APP, "/vendor/etc/init/vendor.rc": VENDOR_RC}
+    files |= {f"/{name}": EXAMPLE / name for name in ("file_contexts", "property_contexts")}
+    return make_image(rc + UEVENTD_RC + "    seclabel u:r:ueventd:s0\n", files)
+
+
+@pytest.fixture(scope="module")
+def guest(boot_shared, policy):
+    return boot_shared(image=labelled_image(policy), cmdline="security=selinux")
+
+
+def app_can(guest, command):
+    guest.run(f"echo '{command}' > /data/app/next; mv /data/app/next /data/app/ask")
+    guest.wait_until("! test -e /data/app/ask")
+    return guest.read("/data/app/status") == "0"
+
+
+def domain_of(guest, pid):
+    return guest.read(f"/proc/{pid}/attr/current").strip("\0")
+
+
+def label_of(guest, path):
+    return guest.run(f"label {path}").split(":")[2]
+
+
+@pytest.mark.smoke
+def test_it_is_enforcing_and_each_process_has_its_domain(guest):
+    assert guest.read("/sys/fs/selinux/enforce") == "1"
+    pids = [1, guest.pid("ueventd"), guest.started("app")]
+    assert [domain_of(guest, pid) for pid in pids] == [
+        "u:r:init:s0",
+        "u:r:ueventd:s0",
+        "u:r:app:s0",
+    ]
+
+
+def test_what_init_and_ueventd_make_is_labelled(guest):
+    expected = {
+        "/dev/null": "null_device",
+        "/dev/mem": "secret",
+        "/dev/socket/app": "app_socket",
+        "/dev/socket/property_service": "property_socket",
+        "/data/app": "app_data",
+        "/data/app/link": "app_data",
+        "/data/secret/key": "secret",
+    }
+    assert {path: label_of(guest, path) for path in expected} == expected
+
+
+def test_a_service_without_a_domain_does_not_run(guest):
+    guest.refused("start unlabelled")
+    guest.refused("start mislabelled")
+    assert "has no transition for /test/idle" in guest.console
+    assert "has no label u:r:nosuchdomain:s0" in guest.console
+
+
+@pytest.mark.smoke
+def test_the_policy_decides_on_sets_even_for_root(guest):
+    assert app_can(guest, "setprop app.allowed 1") and guest.getprop("app.allowed") == "1"
+    assert not app_can(guest, "setprop sys.denied 1") and guest.getprop("sys.denied") == ""
+    assert re.search(
+        r"avc:  denied  \{ set \} for property=sys.denied pid=\d+ uid=0 gid=0 scontext=u:r:app:s0 "
+        "tcontext=u:object_r:default_prop:s0 tclass=property_service permissive=0",
+        guest.console,
+    )
+    guest.run("as 1234 1234 setprop sys.by.policy 1")
+
+
+def test_the_policy_decides_on_service_control(guest):
+    assert app_can(guest, "start helper") and guest.getprop("init.svc.helper") == "running"
+    assert not app_can(guest, "start other") and guest.getprop("init.svc.other") == ""
+    assert not app_can(guest, "stop helper") and not app_can(guest, "/sbin/reboot")
+    assert "denied  { set } for property=ctl.start$other" in guest.console
+
+
+def test_the_policy_decides_on_a_services_files(guest):
+    assert app_can(guest, "cat /data/app/own") and not app_can(guest, "cat /data/secret/key")
+    guest.run("setprop boolean 1; getprop --wait boolean.is 1")
+    assert app_can(guest, "cat /data/secret/key")
+
+
+def test_the_policy_decides_on_a_vendors_commands(guest):
+    assert guest.read("/data/vendor/allowed") == "yes" and guest.getprop("vendor.allowed") == "1"
+    assert not guest.holds("test -e /data/secret/denied") and guest.getprop("app.denied") == ""
+    assert "vendor.rc:3: 'write /data/secret/denied yes' failed" in guest.console
+
+
+def test_trees_are_relabelled_by_command_and_by_property(guest):
+    guest.run("mkdir -p /one/deep /two/deep; mv /one /data/app/new; mv /two /data/vendor/new")
+    assert label_of(guest, "/data/app/new/deep") == "rootfs"
+    guest.run("setprop relabel 1; getprop --wait relabelled")
+    assert label_of(guest, "/data/app/new/deep") == "app_data"
+    guest.run("setprop selinux.restorecon_recursive /data/vendor")
+    guest.wait_for_prop("selinux.restorecon_recursive", "/data/vendor")
+    assert label_of(guest, "/data/vendor/new/deep") == "vendor_data"
+
+
+def test_permissive_only_logs_until_setenforce(boot, policy):
+    image = labelled_image(policy, at="/etc/selinux/mine/policy/policy.33")
+    add_files(image, {"/etc/selinux/config": "SELINUX=enforcing\nSELINUXTYPE=mine\n"})
+    guest = boot(image=image, cmdline="security=selinux androidboot.selinux=permissive")
+    assert app_can(guest, "setprop sys.x 1") and "permissive=1" in guest.console
+    guest.refused("as 1234 1234 setprop sys.x 2")
+    guest.run("setprop enforce 1; getprop --wait enforce.is 1")
+    assert not app_can(guest, "setprop sys.x 3")
+    guest.run("setprop become u:r:shell:s0; getprop --wait became")
+    assert domain_of(guest, 1) == "u:r:shell:s0"
+
+
+@pytest.mark.parametrize(
+    "damaged, cmdline, reason",
+    [(True, "security=selinux", "Invalid argument"), (False, "", "the kernel has no SELinux")],
+)
+def test_a_policy_that_cannot_be_loaded_is_a_failed_boot(boot, policy, damaged, cmdline, reason):
+    image = labelled_image(policy.read_bytes()[: 500 if damaged else None])
+    guest = boot(image=image, cmdline=cmdline, wait=False)
+    assert guest.wait_for_end() == "guest-reset"
+    assert f"cannot load /sepolicy: {reason}" in guest.console and "early-init" not in guest.console
