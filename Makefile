@@ -1,4 +1,4 @@
-# make [ARCH=x86_64|aarch64|armhf] [SELINUX=0] [all|run|test|lint|clean]
+# make [ARCH=x86_64|aarch64|armhf] [SELINUX=0] [all|run|test|lint|install|dist|clean]
 #
 # Without CC, the build uses Debian's compiler with a musl sysroot that it fetches into a cache.
 # With CC, it takes CC, CFLAGS, LDFLAGS and PKG_CONFIG as given and fetches nothing.
@@ -89,5 +89,6 @@ clean:
 	rm -rf build
 
 include property/library/library.mk
+include rootdir/install.mk
 include tests/tests.mk
 -include $(OBJECTS:.o=.d)

@@ -33,10 +33,12 @@ static int control(struct init *init, const char *name, const char *value, struc
             queue_offer(&init->queue, event);
         return 0;
     }
+    if (init->rehearsal && !after_prefix(name, "ctl."))
+        return 0;
     if (equal(name, RELABEL_REQUEST))
         return selinux_relabel_in_background(init, value, failure);
     const char *verb = after_prefix(name, "ctl.");
-    return verb ? service_control(init, verb, value, failure)
+    return verb ? service_control(init, verb, value, NULL, failure)
                 : shutdown_request(init, value, failure);
 }
 
@@ -97,6 +99,7 @@ int init_bind_config(struct init *init)
     if (error < 0 || (error = supervisor_bind(&init->supervisor, init->config, init)) < 0)
         return error;
     ask_for_device_events(init);
+    init->outputs.captures_all = store_equals(&init->store, "ro.init.log_services", "1");
     if (init->keychords.enabled)
         keychords_refresh(init);
     return 0;

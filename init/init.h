@@ -2,6 +2,7 @@
 #pragma once
 
 #include "init/action/runner.h"
+#include "init/action/timeline.h"
 #include "init/boot/shutdown.h"
 #include "init/service/cgroups.h"
 #include "init/service/environment.h"
@@ -23,6 +24,8 @@ struct init {
     bool queue_was_busy;
 
     struct supervisor supervisor;
+    struct outputs outputs;
+    struct watch notify;
     struct children children;
     struct spawner spawner;
     struct cgroups cgroups;
@@ -35,7 +38,14 @@ struct init {
     unsigned relabellings;
     struct watch signals;
     struct shutdown shutdown;
-    bool in_container;
+    struct server control;
+    struct timer waiters_poll;
+    bool in_container, spares_host;
+
+    /* Set for a plan, where only what is in this structure may change. It is told each command. */
+    void (*rehearsal)(struct init *init, const struct action *action,
+                      const struct command *command);
+    struct timeline timeline;
 };
 
 extern const struct program init_program;

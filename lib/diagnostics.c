@@ -10,14 +10,13 @@
 #define LOGGED_MAX 200
 #define SUGGESTED_LENGTH_MAX 96
 
-void diagnostics_log(struct diagnostics *self, enum severity severity, const char *message,
-                     const char *text)
+void diagnostics_log(struct diagnostics *self, const struct finding *finding)
 {
     static const enum log_level levels[] = { LOG_LEVEL_ERROR, LOG_LEVEL_WARNING, LOG_LEVEL_DEBUG };
-    (void)text;
+    enum severity severity = finding->severity;
     /* A file of junk would otherwise hold the boot up for as long as the console takes. */
     if (self->counts[severity] <= LOGGED_MAX)
-        log_message(levels[severity], "%s", message);
+        log_message(levels[severity], "%s", finding->message);
     else if (self->counts[severity] == LOGGED_MAX + 1)
         log_message(levels[severity], "more findings are left out; 'initctl check' lists all");
 }
@@ -39,7 +38,8 @@ void diagnose(struct diagnostics *diagnostics, enum severity severity, struct or
         if (iscntrl((unsigned char)*at))
             *at = '?';
     diagnostics->counts[severity]++;
-    diagnostics->emit(diagnostics, severity, message, message + length);
+    diagnostics->emit(diagnostics, &(struct finding){ severity, origin, names[severity],
+                                                      message + length, message });
 }
 
 /* Edits between two words, ignoring case. A swap of neighbours counts as one. */

@@ -6,17 +6,21 @@
 #include <stdio.h>
 
 #include "lib/clock.h"
+#include "lib/ring.h"
+#include "lib/strings.h"
 
 /* Older kernels refuse a record of more than 992 bytes. */
 #define LINE_SIZE 960
 #define LIMIT_WINDOW_NS (5 * SECOND)
 #define LIMIT_BURST 20
+#define DAEMON_FACILITY (3 * 8)
 
 static struct {
     const char *program;
     int fd;
     bool is_kmsg;
     int level;
+    const struct ring *ring;
 } sink = { .program = "init", .fd = STDERR_FILENO, .level = LOG_LEVEL_INFO };
 
 void log_to_stream(const char *program, int fd)
@@ -55,34 +59,61 @@ static bool sink_has_room(void)
     return sink.is_kmsg || poll(&room, 1, 0) > 0;
 }
 
+void log_keep_in(const struct ring *ring)
+{
+    sink.ring = ring;
+}
+
+/* What a client or a file put into the text must not forge lines or drive the terminal. */
+static size_t finish_line(char line[LINE_SIZE], char *end, const char *text)
+{
+    for (; *text && end < line + LINE_SIZE - 1; text++)
+        *end++ = (unsigned char)*text < ' ' || *text == 0x7f ? '?' : *text;
+    *end++ = '\n';
+    return (size_t)(end - line);
+}
+
+static void write_to_sink(enum log_level level, const char *program, const char *text)
+{
+    char line[LINE_SIZE], digits[DECIMAL_SIZE], *end = line;
+    if (sink.is_kmsg)
+        end =
+            stpcpy(stpcpy(stpcpy(end, "<"), format_decimal(digits, DAEMON_FACILITY + level)), ">");
+    size_t length = finish_line(line, stpcpy(stpcpy(end, program), ": "), text);
+    if (sink_has_room())
+        (void)!write(sink.fd, line, length);
+}
+
+static void write_to_ring(enum log_level level, const char *text)
+{
+    char line[LINE_SIZE], digits[DECIMAL_SIZE];
+    line[0] = (char)('0' + level);
+    line[1] = ' ';
+    char *end = stpcpy(stpcpy(line + 2, format_decimal(digits, (uint64_t)now_ns())), " ");
+    ring_write(sink.ring, line, finish_line(line, end, text));
+}
+
+void log_for(const char *program, const char *text)
+{
+    write_to_sink(LOG_LEVEL_INFO, program, text);
+}
+
 void log_message(enum log_level level, const char *format, ...)
 {
-    if ((int)level > sink.level)
+    bool is_shown = (int)level <= sink.level,
+         is_kept = sink.ring && (is_shown || level <= LOG_LEVEL_INFO);
+    if (!is_shown && !is_kept)
         return;
     int saved_errno = errno;
-    char line[LINE_SIZE], *text = line;
-    if (sink.is_kmsg) {
-        int priority = 3 * 8 + (int)level; /* facility "daemon" */
-        *text++ = '<';
-        *text++ = (char)('0' + priority / 10);
-        *text++ = (char)('0' + priority % 10);
-        *text++ = '>';
-    }
-    text = stpcpy(stpcpy(text, sink.program), ": ");
-
+    char text[LINE_SIZE];
     va_list args;
     va_start(args, format);
-    vsnprintf(text, (size_t)(line + sizeof(line) - text), format, args);
+    vsnprintf(text, sizeof(text), format, args);
     va_end(args);
-
-    /* What a client or a file put into the text must not forge lines or drive the terminal. */
-    char *end = text;
-    for (; *end; end++)
-        if ((unsigned char)*end < ' ' || *end == 0x7f)
-            *end = '?';
-    *end++ = '\n';
-    if (sink_has_room())
-        (void)!write(sink.fd, line, (size_t)(end - line));
+    if (is_kept)
+        write_to_ring(level, text);
+    if (is_shown)
+        write_to_sink(level, sink.program, text);
     errno = saved_errno;
 }
 

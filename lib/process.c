@@ -18,25 +18,36 @@ void signals_reset(void)
     sigprocmask(SIG_SETMASK, &none, NULL);
 }
 
-pid_t helper_fork(const char *name, int keep)
+static pid_t fork_keeping(const char *name, int keep, int keep_too)
 {
     pid_t pid = fork();
     if (pid != 0)
         return or_errno(pid);
     prctl(PR_SET_NAME, name);
     signals_reset();
-    close_other_fds((int[]){ keep, log_descriptor() }, 2);
+    close_other_fds((int[]){ keep, keep_too, log_descriptor() }, 3);
     return 0;
 }
 
+pid_t helper_fork(const char *name, int keep)
+{
+    return fork_keeping(name, keep, -1);
+}
+
 pid_t helper_start(const char *name, struct loop *loop, struct watch *watch, int *child_end)
+{
+    return helper_start_keeping(name, loop, watch, child_end, -1);
+}
+
+pid_t helper_start_keeping(const char *name, struct loop *loop, struct watch *watch, int *child_end,
+                           int keep)
 {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
         return -errno;
     watch->fd = ends[0];
     int error = loop_watch(loop, watch, EPOLLIN);
-    pid_t pid = error < 0 ? error : helper_fork(name, ends[1]);
+    pid_t pid = error < 0 ? error : fork_keeping(name, ends[1], keep);
     *child_end = ends[1];
     if (pid != 0)
         close_fd(child_end);

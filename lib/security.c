@@ -39,6 +39,11 @@ bool security_is_active(void)
     return state == ACTIVE;
 }
 
+void security_ignore(void)
+{
+    state = INACTIVE;
+}
+
 bool security_is_enforcing(void)
 {
     return security_is_active() && security_getenforce() != 0;

@@ -14,6 +14,9 @@ bool security_is_active(void)
 {
     return false;
 }
+void security_ignore(void)
+{
+}
 bool security_is_enforcing(void)
 {
     return false;

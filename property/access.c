@@ -37,7 +37,8 @@ bool store_permits(struct property_store *store, const struct ucred *caller, con
                       : ask_policy(store, caller, label, name, true);
     if (verdict != SECURITY_NO_OPINION)
         return verdict == SECURITY_ALLOWED;
-    return caller->uid == 0 || rules_grant(&store->rules, name, value, caller->uid, caller->gid);
+    return caller->uid == 0 || caller->uid == geteuid() ||
+           rules_grant(&store->rules, name, value, caller->uid, caller->gid);
 }
 
 bool store_permits_peer(struct property_store *store, const struct connection *connection,

@@ -17,6 +17,11 @@ static const char *get_system_property(const struct property_source *source, con
 
 const struct property_source system_properties = { get_system_property };
 
+bool system_spares_host(void)
+{
+    return equal(get_system_property(NULL, SPARE_HOST_PROPERTY) ?: "", "1");
+}
+
 static struct view *open_view(void)
 {
     struct view *view = view_shared();

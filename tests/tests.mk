@@ -3,7 +3,8 @@
 TEST_PACKAGES := python3-pytest=pytest.py python3-pytest-xdist=xdist.py gcc=gcc libc6-dev=stdio.h \
 	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h \
 	g++=g++ pkgconf=pkg-config fdisk=sfdisk cryptsetup-bin=veritysetup squashfs-tools=mksquashfs \
-	erofs-utils=mkfs.erofs f2fs-tools=mkfs.f2fs secilc=secilc
+	erofs-utils=mkfs.erofs f2fs-tools=mkfs.f2fs secilc=secilc dbus-daemon=dbus-daemon \
+	dbus-bin=dbus-send man-db=man git=git
 LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shellcheck \
 	black=black flake8=flake8 mypy=mypy libcmocka-dev=cmocka.h libcap-dev=sys/capability.h \
 	libselinux1-dev=selinux/selinux.h
@@ -47,6 +48,7 @@ PYTHON_SOURCES = $(wildcard $(TOOLS)/*.py)
 PYTHON_FILES = $(PYTHON_SOURCES) $(shell find tests -name '*.py')
 SHELL_FILES = .ci/run $(NEED) $(wildcard docs/examples/*/*.sh)
 
+# black folds all code. What stays long in system tests is rc and fstab text, which cannot be folded.
 lint:
 	@$(NEED) $(COMPILER_PACKAGE) $(LINT_PACKAGES)
 	@echo clang-format
@@ -57,7 +59,8 @@ lint:
 		$(HOST_LANGUAGE) -fno-caret-diagnostics
 	@echo black, flake8, mypy, shellcheck
 	@$(PYTHON) -m black --quiet --check --diff --line-length 100 $(PYTHON_FILES)
-	@$(PYTHON) -m flake8 --max-line-length 100 --extend-ignore E203 $(PYTHON_FILES)
+	@$(PYTHON) -m flake8 --max-line-length 100 --extend-ignore E203 \
+		--per-file-ignores "tests/system/test_*.py:E501" $(PYTHON_FILES)
 	@$(PYTHON) -m mypy --strict --cache-dir build/mypy $(PYTHON_SOURCES)
 	@shellcheck $(SHELL_FILES)
 

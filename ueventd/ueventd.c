@@ -78,6 +78,11 @@ static int ueventd_main(int argc, char **argv)
     struct manager *manager = &daemon.manager;
     if (argc > 1)
         return usage_error("unexpected argument '%s'", argv[1]);
+    if (system_spares_host()) {
+        /* To exit would be a crash to an init that calls it critical. */
+        property_send("ro.cold_boot_done", "true");
+        return pause();
+    }
     if (geteuid() != 0)
         return program_error("only root can manage devices");
     umask(0);

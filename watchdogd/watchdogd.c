@@ -12,6 +12,7 @@
 #include "lib/log.h"
 #include "lib/strings.h"
 #include "property/protocol.h"
+#include "property/tools.h"
 
 #define SECONDS_MAX 3600
 #define ASK_AGAIN_NS (200 * MILLISECOND)
@@ -99,6 +100,8 @@ static int watchdogd_main(int argc, char **argv)
     /* Opening the device arms it, and nothing would ever feed it. */
     if (access(PROPERTY_SOCKET_PATH, F_OK) < 0)
         return program_error("there is no %s; is ainit running?", PROPERTY_SOCKET_PATH);
+    if (system_spares_host())
+        return pause();
     log_to_kmsg("watchdogd");
     sigemptyset(&disarm);
     sigaddset(&disarm, WATCHDOGD_DISARM_SIGNAL);

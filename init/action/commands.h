@@ -25,6 +25,7 @@ struct command_spec {
     uint8_t place;
     bool subcontext;   /* from a vendor's file, it runs in the vendor's SELinux domain */
     bool optional;     /* stock files rely on a missing path being harmless */
+    bool host_wide;    /* it changes what a container shares with its host */
     const char *needs; /* the Android daemon without which it means nothing */
     /*
      * What each argument names, for `initctl check`: u user, g group, s service, c class, e event,
@@ -33,6 +34,8 @@ struct command_spec {
     const char *roles;
     int (*check)(char *const *args, struct failure *failure);
     int (*run)(struct command_call *call);
+    /* Stands in where a command that is not IN_MODEL must not run, but has effects on the boot. */
+    int (*pretend)(struct command_call *call);
     /* Runs in init once the worker is done, whatever its result. */
     void (*then)(struct command_call *call);
 };
@@ -47,3 +50,4 @@ const struct command_spec *command_find(const char *name);
 
 /* A built-in step as well. */
 int run_load_all_props(struct command_call *call);
+int pretend_load_all_props(struct command_call *call);

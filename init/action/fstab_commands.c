@@ -133,30 +133,44 @@ static int run_mount_all(struct command_call *call)
     return 0;
 }
 
-/* The new mounts may hold cgroups, labels and rc files: those named, or the usual folders. */
-static void take_in_new_mounts(struct command_call *call)
+/* The rc files that the command names, and those in the usual folders. */
+static void import_from_new_mounts(struct command_call *call)
 {
     struct init *init = call->init;
     size_t known_files = init->config->files_read.count;
     bool seen_fstab = false;
     int error = 0;
-    cgroups_discover(&init->cgroups);
-    security_read_file_labels();
-    worker_dismiss(call->runner);
     for (char **arg = call->args; *arg && error != -ENOMEM; arg++) {
         if (!is_stage_flag(*arg) && seen_fstab &&
             (error = config_read(init->config, &init->reader, *arg)) == -ENOENT)
-            diagnose(&init->diagnostics, SEVERITY_WARNING, call->origin,
+            diagnose(init->reader.diagnostics, SEVERITY_WARNING, call->origin,
                      "nothing is imported: %s does not exist", *arg);
         seen_fstab |= !is_stage_flag(*arg);
     }
     if (error != -ENOMEM)
         error = config_read_missing_folders(init->config, &init->reader);
-    if (init->config->files_read.count == known_files)
-        return;
-    if (init_bind_config(init) < 0 || error == -ENOMEM)
+    if (init->config->files_read.count != known_files &&
+        (init_bind_config(init) < 0 || error == -ENOMEM))
         log_error("%s:%u: out of memory for the rc files on the new mounts", call->origin.file,
                   call->origin.line);
+}
+
+static void take_in_new_mounts(struct command_call *call)
+{
+    cgroups_discover(&call->init->cgroups);
+    security_read_file_labels();
+    worker_dismiss(call->runner);
+    import_from_new_mounts(call);
+}
+
+static int pretend_mount_all(struct command_call *call)
+{
+    if (!has_arg(call, "--early")) {
+        store_publish(&call->init->store, "ro.crypto.state", "unsupported");
+        queue_trigger(&call->init->queue, "nonencrypted");
+    }
+    import_from_new_mounts(call);
+    return 0;
 }
 
 static int run_umount_all(struct command_call *call)
@@ -232,9 +246,9 @@ static int run_verity_update_state(struct command_call *call)
 
 /* clang-format off */
 const struct command_spec fstab_commands[] = {
-    { "mount_all", 0, ARGS_UNLIMITED, IN_WORKER, .check = check_mount_all, .run = run_mount_all, .then = take_in_new_mounts },
-    { "umount_all", 0, 1, IN_WORKER, .run = run_umount_all },
-    { "swapon_all", 0, 1, IN_WORKER, .run = run_swapon_all },
+    { "mount_all", 0, ARGS_UNLIMITED, IN_WORKER, .host_wide = true, .check = check_mount_all, .run = run_mount_all, .pretend = pretend_mount_all, .then = take_in_new_mounts },
+    { "umount_all", 0, 1, IN_WORKER, .host_wide = true, .run = run_umount_all },
+    { "swapon_all", 0, 1, IN_WORKER, .host_wide = true, .run = run_swapon_all },
     { "verity_load_state", 0, 0, IN_WORKER, .run = run_verity_load_state },
     { "verity_update_state", 0, 0, IN_WORKER, .run = run_verity_update_state },
     { NULL },

@@ -62,14 +62,27 @@ int run_load_all_props(struct command_call *call)
     return error < 0 ? error : run_load_persist_props(call);
 }
 
+/* What a device has stored cannot be known from its image. */
+static int pretend_load_persist_props(struct command_call *call)
+{
+    store_publish(&call->init->store, "ro.persistent_properties.ready", "true");
+    return 0;
+}
+
+int pretend_load_all_props(struct command_call *call)
+{
+    int error = run_load_system_props(call);
+    return error < 0 ? error : pretend_load_persist_props(call);
+}
+
 /* clang-format off */
 const struct command_spec property_commands[] = {
     { "setprop", 2, 2, IN_MODEL, .subcontext = true, .check = check_property_name, .run = run_setprop },
     { "trigger", 1, 1, IN_MODEL, .roles = "e", .run = run_trigger },
     { "wait_for_prop", 2, 2, IN_MODEL, .check = check_property_name, .run = run_wait_for_prop },
-    { "load_all_props", 0, 0, .run = run_load_all_props },
-    { "load_persist_props", 0, 0, .run = run_load_persist_props },
-    { "load_system_props", 0, 0, .run = run_load_system_props },
+    { "load_all_props", 0, 0, .run = run_load_all_props, .pretend = pretend_load_all_props },
+    { "load_persist_props", 0, 0, .run = run_load_persist_props, .pretend = pretend_load_persist_props },
+    { "load_system_props", 0, 0, .run = run_load_system_props, .pretend = run_load_system_props },
     { NULL },
 };
 /* clang-format on */

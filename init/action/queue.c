@@ -162,8 +162,10 @@ static void take_event(struct queue *queue)
     queue->depth = event->depth;
     for (size_t i = 0; actions && i < actions->count; i++) {
         const struct action *action = actions->items[i];
-        if (action->index < queue->action_capacity && action->commands.count > 0 &&
-            matches(queue, action, event))
+        if (action->index >= queue->action_capacity)
+            continue;
+        queue->history[action->index].chances += kind == EVENT_NAMED;
+        if (action->commands.count > 0 && matches(queue, action, event))
             queue->matched[queue->matched_count++] = action;
     }
     queue->head += event->size;
@@ -207,7 +209,8 @@ const struct command *queue_next(struct queue *queue)
     const struct action *action = queue_current_action(queue);
     if (queue->next_command == 0) {
         struct action_history *history = &queue->history[action->index];
-        *history = (struct action_history){ history->runs + 1, queue->event_cause, now_ns() };
+        *history = (struct action_history){ history->runs + 1, history->chances, queue->event_cause,
+                                            now_ns() };
     }
     queue->cause = (struct cause){ CAUSE_COMMAND, action->index, (uint32_t)queue->next_command };
     return action->commands.items[queue->next_command++];

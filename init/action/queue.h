@@ -37,6 +37,7 @@ struct event {
 /* When an action last began, and for what. */
 struct action_history {
     uint32_t runs;
+    uint32_t chances; /* times that its event came, whether or not its terms held */
     struct cause cause;
     int64_t began_ns;
 };

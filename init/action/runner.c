@@ -43,6 +43,8 @@ void runner_finish(struct runner *runner, int error, const struct failure *failu
     }
     bool took_time = runner->wait != WAIT_NONE && (runner->wait != WAIT_WORKER ||
                                                    now_ns() - runner->began_ns > 50 * MILLISECOND);
+    if (!runner->service)
+        timeline_note_command(&runner->init->timeline, command, runner->began_ns);
     if (took_time && !runner->service)
         queue_note_pause(&runner->init->queue);
     stop_waiting(runner);
@@ -98,6 +100,12 @@ static int dispatch(struct runner *runner, struct failure *failure)
     if (spec->check && runner->words != command->words &&
         (error = spec->check(call.args, failure)) < 0)
         return error;
+    bool is_skipped = spec->host_wide && runner->init->spares_host;
+    if (is_skipped)
+        log_notice("%s:%u: '%s' is skipped in a container", command->origin.file,
+                   command->origin.line, spec->name);
+    if (is_skipped || (runner->init->rehearsal && spec->place != IN_MODEL))
+        return spec->pretend ? spec->pretend(&call) : 0;
     call.for_vendor = spec->subcontext && is_vendors(command);
     return spec->place == IN_WORKER ? worker_delegate(&call, spec) : spec->run(&call);
 }
@@ -183,10 +191,13 @@ static void step_queue(struct init *init)
         log_message(built_in ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "action '%s' (%s:%u)",
                     action->trigger, action->origin.file, action->origin.line);
         store_show(&init->store, "init.action", action->trigger);
+        timeline_enter_stage(&init->timeline, action->event ?: "(property triggers)");
     }
     store_show(&init->store, "init.command", command_text(command->words, text, sizeof(text)));
     log_debug("%s:%u: %s", command->origin.file, command->origin.line, text);
     init->queue_was_busy = true;
+    if (init->rehearsal)
+        init->rehearsal(init, action, command);
     runner_run(&init->runner, command);
 }
 
@@ -220,6 +231,7 @@ bool runners_step(struct init *init)
         step_queue(init);
     if (init->queue_was_busy && init->runner.wait == WAIT_NONE && !queue_has_work(&init->queue)) {
         init->queue_was_busy = false;
+        init->timeline.booted_ns = init->timeline.booted_ns ?: now_ns();
         worker_dismiss(&init->runner);
         store_show(&init->store, "init.action", "");
         store_show(&init->store, "init.command", "");

@@ -67,3 +67,8 @@ bool runners_are_idle(const struct init *init);
 
 /* The words of a command on one line, cut to fit. */
 const char *command_text(char *const *words, char *text, size_t size);
+
+/* The command that a cause stands for, or NULL. */
+const struct command *cause_command(const struct init *init, struct cause cause);
+/* As in "'start web' at /init.rc:7". */
+const char *cause_describe(const struct init *init, struct cause cause, char *text, size_t size);

@@ -100,8 +100,8 @@ const struct command_spec security_commands[] = {
     { "restorecon", 1, ARGS_UNLIMITED, RELABELS, .run = run_restorecon },
     { "restorecon_recursive", 1, ARGS_UNLIMITED, RELABELS, .run = run_restorecon_recursive },
     { "setcon", 1, 1, .run = run_setcon },
-    { "setenforce", 1, 1, IN_WORKER, .check = check_setenforce, .run = run_setenforce },
-    { "setsebool", 1, ARGS_UNLIMITED, IN_WORKER, .check = check_setsebool, .run = run_setsebool },
+    { "setenforce", 1, 1, IN_WORKER, .host_wide = true, .check = check_setenforce, .run = run_setenforce },
+    { "setsebool", 1, ARGS_UNLIMITED, IN_WORKER, .host_wide = true, .check = check_setsebool, .run = run_setsebool },
     { NULL },
 };
 /* clang-format on */

@@ -25,6 +25,9 @@ static int run_mount(struct command_call *call)
                 "%s:%u: '%s' is no mount flag, and is ignored; options for the file system go last",
                 call->origin.file, call->origin.line, *word);
     }
+    /* Without this flag, a remount would change the file system for the host too. */
+    if ((flags & MS_REMOUNT) && call->init->spares_host)
+        flags |= MS_BIND;
     AUTO_SOURCE struct block_source source = { .loop_fd = -1 };
     int error = flags & MS_REMOUNT
                     ? 0
@@ -56,7 +59,7 @@ static int run_swapoff(struct command_call *call)
 const struct command_spec storage_commands[] = {
     { "mount", 3, ARGS_UNLIMITED, IN_WORKER, .run = run_mount, .then = look_for_cgroups },
     { "umount", 1, 1, IN_WORKER, .run = run_umount },
-    { "swapoff", 1, 1, IN_WORKER, .run = run_swapoff },
+    { "swapoff", 1, 1, IN_WORKER, .host_wide = true, .run = run_swapoff },
     { NULL },
 };
 /* clang-format on */

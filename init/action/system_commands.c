@@ -204,13 +204,13 @@ const struct command_spec system_commands[] = {
     { "export", 2, 2, .check = check_export, .run = run_export },
     { "hostname", 1, 1, IN_WORKER, .subcontext = true, .run = run_hostname },
     { "ifup", 1, 1, IN_WORKER, .subcontext = true, .run = run_ifup },
-    { "insmod", 1, ARGS_UNLIMITED, IN_WORKER, .subcontext = true, .check = check_insmod, .run = run_insmod },
+    { "insmod", 1, ARGS_UNLIMITED, IN_WORKER, .subcontext = true, .host_wide = true, .check = check_insmod, .run = run_insmod },
     { "load_exports", 1, 1, .run = run_load_exports },
     { "loglevel", 1, 1, .check = check_loglevel, .run = run_loglevel },
     { "powerctl", 1, 1, .check = check_powerctl, .run = run_powerctl },
-    { "setkey", 3, 3, IN_WORKER, .check = check_setkey, .run = run_setkey },
+    { "setkey", 3, 3, IN_WORKER, .host_wide = true, .check = check_setkey, .run = run_setkey },
     { "setrlimit", 3, 3, .check = check_setrlimit, .run = run_setrlimit },
-    { "sysclktz", 1, 1, .check = check_sysclktz, .run = run_sysclktz },
+    { "sysclktz", 1, 1, .host_wide = true, .check = check_sysclktz, .run = run_sysclktz },
     { NULL },
 };
 /* clang-format on */

@@ -4,10 +4,12 @@
 #include <sys/reboot.h>
 #include <sys/sysmacros.h>
 
+#include "init/boot/container.h"
 #include "init/service/launch.h"
 #include "lib/files.h"
 #include "lib/log.h"
 #include "lib/process.h"
+#include "lib/security.h"
 
 #define HARDENED (MS_NOSUID | MS_NODEV | MS_NOEXEC)
 
@@ -63,6 +65,10 @@ void early_prepare(bool in_container)
     umask(0);
     signals_reset();
     close_other_fds(NULL, 0);
+    if (in_container) {
+        security_ignore();
+        container_isolate();
+    }
     for (size_t i = 0; i < ARRAY_SIZE(mounts); i++)
         errors[i] = in_container ? 0 : mount_if_missing(&mounts[i]);
     for (size_t i = 0; i < ARRAY_SIZE(nodes) && !in_container; i++)

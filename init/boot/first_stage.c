@@ -108,12 +108,11 @@ static bool enter_normal_boot_ramdisk(const struct reader *reader)
     return true;
 }
 
-static void log_errors_only(struct diagnostics *self, enum severity severity, const char *message,
-                            const char *text)
+static void log_errors_only(struct diagnostics *self, const struct finding *finding)
 {
     /* mount_all reads the file again, and reports the lesser findings then. */
-    if (severity == SEVERITY_ERROR)
-        diagnostics_log(self, severity, message, text);
+    if (finding->severity == SEVERITY_ERROR)
+        diagnostics_log(self, finding);
 }
 
 bool first_stage_run(const struct reader *reader)

@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <sys/prctl.h>
 
+#include "init/boot/container.h"
 #include "init/boot/early.h"
 #include "init/boot/first_stage.h"
 #include "init/boot/kernel_properties.h"
@@ -9,6 +10,7 @@
 #include "init/boot/selinux.h"
 #include "init/boot/signals.h"
 #include "init/boot/steps.h"
+#include "init/ctl/server.h"
 #include "init/init.h"
 #include "lib/sockets.h"
 #include "lib/strings.h"
@@ -32,14 +34,19 @@ static int create_area(struct area_writer *writer)
     return area_writer_create(writer, NULL, AREA_FILE_SIZE);
 }
 
-static int open_property_socket(struct property_store *store)
+static int open_socket(struct init *init, const char *path, int (*serve)(struct init *init, int fd))
 {
-    int fd = socket_bind(PROPERTY_SOCKET_PATH, SOCK_STREAM | SOCK_NONBLOCK, 0666);
-    int error = fd < 0 ? fd : store_serve(store, fd);
+    int fd = socket_bind(path, SOCK_STREAM | SOCK_NONBLOCK, 0666);
+    int error = fd < 0 ? fd : serve(init, fd);
     if (error == 0 || error_is_transient(error))
         return error;
-    log_error("cannot listen at %s: %s", PROPERTY_SOCKET_PATH, strerror(-error));
+    log_error("cannot listen at %s: %s", path, strerror(-error));
     return 0;
+}
+
+static int serve_properties(struct init *init, int fd)
+{
+    return store_serve(&init->store, fd);
 }
 
 static void load_properties(struct init *init, int64_t boottime_ns)
@@ -52,6 +59,9 @@ static void load_properties(struct init *init, int64_t boottime_ns)
     insist("read the property rules", store_load_rules(store, &init->reader));
     insist("read the prop files", store_load_files(store, PROP_FILES_BOOT, &init->reader));
     product_properties_derive(store);
+    int level;
+    if (parse_int(store_get(store, "ro.init.loglevel") ?: "", 0, LOG_LEVEL_DEBUG, &level))
+        log_set_level(level);
 }
 
 /* The arguments with which init executes itself, when what it has read or what it may do changes.
@@ -81,6 +91,8 @@ static void start(struct init *init, const char *stage)
     early_prepare(init->in_container);
     if (*stage)
         prctl(PR_SET_NAME, "init");
+    init->timeline.began_ns = now_ns();
+    insist("make the log", outputs_start(&init->outputs, -1));
     log_notice("ainit %s is starting", AINIT_VERSION);
 
     insist("make the event loop", loop_open(&init->loop));
@@ -91,16 +103,23 @@ static void start(struct init *init, const char *stage)
     insist("set PATH", environment_set(&init->exports, "PATH", DEFAULT_PATH) ? 0 : -ENOMEM);
     spawner_start(&init->spawner);
     load_properties(init, boottime_ns);
-    if (!init->in_container)
+    if (init->in_container) {
+        insist("take over the environment", container_configure(init));
+    } else {
         run_earlier_stages(init, stage);
+    }
     cgroups_discover(&init->cgroups);
-    insist("serve properties", open_property_socket(&init->store));
+    insist("serve properties", open_socket(init, PROPERTY_SOCKET_PATH, serve_properties));
+    insist("serve initctl", open_socket(init, CONTROL_SOCKET_PATH, control_serve));
     selinux_label_early_files();
     insist("read the rc files", init_read_config(init));
     insist("set up the services", init_bind_config(init));
-    if (init->config->actions.count == init->config->own_action_count)
+    if (init->config->actions.count == init->config->own_action_count) {
         log_fatal("no rc file has a valid action, so nothing will start; 'initctl check --root' "
                   "tries an image");
+        if (init->in_container)
+            _exit(EXIT_FAILURE);
+    }
     boot_queue_events(&init->queue, &init->store);
 }
 

@@ -2,7 +2,9 @@
 
 #include <linux/reboot.h>
 #include <signal.h>
+#include <sys/wait.h>
 
+#include "init/boot/last_reboot.h"
 #include "init/init.h"
 #include "init/rc/values.h"
 #include "init/storage/storage.h"
@@ -15,6 +17,8 @@
 #define KILL_PATIENCE_NS SECOND
 #define STORAGE_PATIENCE_NS (30 * SECOND)
 #define POLL_NS (10 * MILLISECOND)
+/* As systemd-nspawn has it. */
+#define EXIT_WANTS_RESTART 133
 
 /* For the deadline's signal handler. */
 static const struct init *closing_init;
@@ -43,10 +47,22 @@ void boot_fail(const struct property_source *properties, const char *why)
     _exit(EXIT_FAILURE);
 }
 
+static int container_exit_status(const struct shutdown *shutdown)
+{
+    int status = shutdown->culprit ? shutdown->culprit->run.last_status : 0;
+    if (shutdown->culprit)
+        return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status) ?: EXIT_FAILURE;
+    if (after_prefix(shutdown->request, "reboot"))
+        return EXIT_WANTS_RESTART;
+    return parse_int(after_prefix(shutdown->request, "shutdown,") ?: "", 0, 255, &status)
+               ? status
+               : EXIT_SUCCESS;
+}
+
 static void finish(const struct init *init)
 {
     if (init->in_container)
-        _exit(EXIT_SUCCESS);
+        _exit(container_exit_status(&init->shutdown));
     log_fatal("the kernel refuses to %s: %s", init->shutdown.request,
               strerror(-power_switch(init->shutdown.request)));
 }
@@ -82,7 +98,8 @@ static bool process_is_spared(struct init *init, pid_t pid, pid_t group)
         service_of_process(init, pid) ?: service_of_process(init, group);
     if (service)
         return is_spared_now(init, service);
-    return pid == init->store.persist.saver_pid && init->shutdown.phase < SHUTDOWN_KILLING_ALL;
+    return (pid == init->store.persist.saver_pid || pid == init->outputs.copier_pid) &&
+           init->shutdown.phase < SHUTDOWN_KILLING_ALL;
 }
 
 static bool process_has_had_term(struct init *init, pid_t pid, pid_t group)
@@ -152,7 +169,9 @@ static void on_unmounter_exit(struct children *children, struct child *child, pi
 static void begin_unmounting(struct init *init)
 {
     pid_t pid = helper_fork("init-unmount", -1);
-    if (pid <= 0)
+    if (pid == 0)
+        last_reboot_write(init);
+    if (pid <= 0 && !init->in_container)
         storage_shut_down();
     if (pid == 0)
         _exit(EXIT_SUCCESS);
@@ -190,10 +209,10 @@ static int64_t enter_phase(struct init *init)
         kill_processes(init);
         return KILL_PATIENCE_NS;
     case SHUTDOWN_SAVING:
+        outputs_stop_copying(init);
         return shutdown->timeout_ns;
     case SHUTDOWN_STORAGE:
-        if (!init->in_container)
-            begin_unmounting(init);
+        begin_unmounting(init);
         return STORAGE_PATIENCE_NS;
     case SHUTDOWN_WATCHDOG:
         signal_watchdog_feeders(init, WATCHDOGD_DISARM_SIGNAL);
@@ -212,7 +231,7 @@ static bool phase_is_complete(struct init *init)
     case SHUTDOWN_ACTIONS:
         return runners_are_idle(init);
     case SHUTDOWN_SAVING:
-        return !persist_is_busy(&init->store.persist);
+        return !persist_is_busy(&init->store.persist) && !init->outputs.copier_pid;
     case SHUTDOWN_STORAGE:
         return !init->shutdown.unmounter.pid;
     case SHUTDOWN_WATCHDOG:
@@ -268,6 +287,8 @@ int shutdown_request(struct init *init, const char *request, struct failure *fai
     sigaction(SIGALRM, &(struct sigaction){ .sa_handler = on_final_deadline }, NULL);
     alarm((unsigned)MIN(total_ns / SECOND + 3, INT32_MAX));
 
+    if (!*shutdown->cause)
+        cause_describe(init, init->queue.cause, shutdown->cause, sizeof(shutdown->cause));
     log_notice("shutting down: %s", request);
     shutdown->phase = SHUTDOWN_REQUESTED;
     init->supervisor.closing = true;

@@ -24,8 +24,10 @@ enum shutdown_phase {
 struct shutdown {
     enum shutdown_phase phase;
     char request[256];
-    int64_t timeout_ns; /* ro.build.shutdown_timeout */
-    int64_t grace_ns;   /* the longest that any service has after TERM */
+    char cause[384]; /* in words. Whoever knows better than the queue sets it before the request. */
+    const struct service *culprit; /* whose failure this is, or NULL */
+    int64_t timeout_ns;            /* ro.build.shutdown_timeout */
+    int64_t grace_ns;              /* the longest that any service has after TERM */
     int64_t phase_deadline_ns;
     struct timer poll;
     struct child unmounter;

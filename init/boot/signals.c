@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "init/init.h"
+#include "lib/strings.h"
 
 /* What busybox's reboot, poweroff and halt send, Ctrl-Alt-Del, and how LXC stops a container. */
 static const struct {
@@ -73,6 +74,8 @@ static void on_wake(struct watch *watch)
         if (!take(number))
             continue;
         bool stops_container = init->in_container && (number == SIGTERM || number == SIGINT);
+        if (init->shutdown.phase == SHUTDOWN_NONE)
+            FORMAT(init->shutdown.cause, "signal %d (%s)", number, strsignal(number));
         log_notice("received signal %d (%s)", number, strsignal(number));
         shutdown_request(init, stops_container ? "shutdown,container" : power_signals[i].request,
                          &failure);

@@ -158,13 +158,15 @@ static const struct {
     const char *event;
     struct command_spec spec;
 } steps[] = {
-    { STEP_COLDPLUG, { "wait_for_coldplug", .run = wait_for_coldplug } },
+    { STEP_COLDPLUG,
+      { "wait_for_coldplug", .run = wait_for_coldplug, .pretend = wait_for_coldplug } },
     { STEP_COLDPLUG, { "note_coldplug_time", .run = note_coldplug_time } },
     { STEP_PREPARE, { "mix_hw_random", .run = mix_hw_random } },
     { STEP_PREPARE, { "harden_kernel", .run = harden_kernel } },
     { STEP_PREPARE, { "start_keychords", .run = start_keychords } },
     { STEP_PREPARE, { "probe_console", .run = probe_console } },
-    { STEP_PROPERTIES, { "load_all_props", .run = run_load_all_props } },
+    { STEP_PROPERTIES,
+      { "load_all_props", .run = run_load_all_props, .pretend = pretend_load_all_props } },
     { STEP_PROPERTIES, { "end_booting", .run = end_booting } },
 };
 
@@ -212,4 +214,21 @@ void boot_queue_events(struct queue *queue, struct property_store *store)
         TRIGGER_EACH(queue, "early-fs", "fs", "post-fs", "post-fs-data", STEP_PROPERTIES,
                      "early-boot", "boot");
     queue_push(queue, EVENT_SCHEDULE_SWEEP, "", "");
+}
+
+const char *const boot_events[] = { "early-init", "init", "late-init", "charger",
+                                    "early-fs",   "fs",   "post-fs",   "post-fs-data",
+                                    "early-boot", "boot", NULL };
+
+bool boot_raises(const char *event)
+{
+    return word_index(event, boot_events) >= 0;
+}
+
+bool init_raises(const char *event)
+{
+    return IS_ONE_OF(event, "early-init", "init", "late-init", "charger", "shutdown",
+                     "nonencrypted", "defaultcrypto", "verity-logging") ||
+           after_prefix(event, "service-exited-") || after_prefix(event, "device-added-") ||
+           after_prefix(event, "device-removed-");
 }

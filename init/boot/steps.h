@@ -7,3 +7,9 @@
 /* Adds the built-in steps to an empty config, as actions for events that no file can name. */
 int boot_steps_add(struct config *config);
 void boot_queue_events(struct queue *queue, struct property_store *store);
+
+/* The events that a boot may queue. */
+extern const char *const boot_events[];
+bool boot_raises(const char *event);
+/* Whether init can raise this event even if the rc files have their own `late-init`. */
+bool init_raises(const char *event);

@@ -3,14 +3,18 @@
 #include "init/ctl/tools.h"
 #include "init/rc/parser.h"
 #include "init/storage/fstab.h"
+#include "lib/expand.h"
 #include "lib/files.h"
 #include "lib/strings.h"
+#include "ueventd/block.h"
 #include "ueventd/rules.h"
 
 static int check_rc(const struct reader *reader, const char *path)
 {
     struct config *config = config_create();
     int error = config ? config_read(config, reader, path) : -ENOMEM;
+    if (error == 0)
+        error = config_drop_cycles(config, reader->diagnostics);
     config_free(config);
     return error;
 }
@@ -20,6 +24,13 @@ static int check_ueventd(const struct reader *reader, const char *path)
     struct device_rules rules = { 0 };
     int error = path ? device_rules_read(&rules, reader, path)
                      : device_rules_read_boot_files(&rules, reader);
+    const struct vector *lists[] = { &rules.dev_rules, &rules.sys_rules };
+    for (size_t i = 0; i < ARRAY_SIZE(lists) && !reader->standalone; i++) {
+        vector_each(struct permission_rule, rule, lists[i]) {
+            lint_id(reader, rule->origin, rule->user, false);
+            lint_id(reader, rule->origin, rule->group, true);
+        }
+    }
     device_rules_free(&rules);
     return error;
 }
@@ -91,12 +102,45 @@ static int check_file(const struct reader *reader, const char *path)
     return check_unnamed(reader, path);
 }
 
+/* The fstab and the rc files that a mount_all names. */
+static int check_named_files(struct init *init, const struct command *command, struct map *checked)
+{
+    struct arena arena = { 0 };
+    struct failure failure;
+    char **args;
+    int error = expand_words(command->words + 1, &init->store.source, &arena, &args, &failure);
+    for (bool is_fstab = true; error == 0 && *args; args++) {
+        char *path = after_prefix(*args, "--") ? NULL : arena_string(&init->config->arena, *args);
+        if (path && !map_get(checked, path) && map_put(checked, path, path))
+            error = is_fstab ? check_fstab(&init->reader, path)
+                             : config_read(init->config, &init->reader, path);
+        if (error == -ENOENT)
+            diagnose(init->reader.diagnostics, SEVERITY_WARNING, command->origin,
+                     "%s does not exist", path);
+        is_fstab &= !path;
+    }
+    arena_free(&arena);
+    return error == -ENOMEM ? error : 0;
+}
+
 static int check_tree(struct init *init)
 {
+    struct map checked = { 0 };
+    char fstab[PATH_MAX];
     int error = init_read_config(init);
+    if (error < 0 || check_ueventd(&init->reader, NULL) < 0 ||
+        check_fstab(&init->reader, NULL) == -ENOMEM)
+        return -ENOMEM;
+    if (default_fstab_path(&init->reader, fstab, sizeof(fstab)))
+        map_put(&checked, fstab, fstab);
+    vector_each(struct action, action, &init->config->actions)
+        vector_each(struct command, command, &action->commands)
+            if (error == 0 && equal(command->words[0], "mount_all"))
+                error = check_named_files(init, command, &checked);
+    map_free(&checked);
     if (error == 0)
-        error = check_ueventd(&init->reader, NULL);
-    return error < 0 ? error : check_fstab(&init->reader, NULL);
+        error = config_drop_cycles(init->config, init->reader.diagnostics);
+    return error < 0 ? error : lint_config(init->config, &init->reader);
 }
 
 int check_main(int argc, char **argv)
@@ -118,6 +162,5 @@ int check_main(int argc, char **argv)
     else if (status == EXIT_SUCCESS &&
              (counts[SEVERITY_ERROR] || (offline.strict && counts[SEVERITY_WARNING])))
         status = EXIT_FAILURE;
-    offline_close(&offline);
-    return status;
+    return offline_close(&offline, status);
 }

@@ -4,13 +4,25 @@
 
 #include "init/boot/kernel_properties.h"
 #include "lib/files.h"
+#include "lib/security.h"
 #include "lib/strings.h"
 
-static void print_finding(struct diagnostics *diagnostics, enum severity severity,
-                          const char *message, const char *text)
+static void print_finding(struct diagnostics *diagnostics, const struct finding *finding)
 {
-    (void)diagnostics, (void)severity, (void)text;
-    puts(message);
+    static const enum tint tints[] = { BAD, UNSURE, FAINT };
+    struct report *report = &CONTAINER_OF(diagnostics, struct offline, diagnostics)->report;
+    if (!report->json) {
+        report_printf(report, BOLD, "%s:%u: ", finding->origin.file, MAX(finding->origin.line, 1));
+        report_printf(report, tints[finding->severity], "%s: ", finding->severity_name);
+        report_printf(report, PLAIN, "%s\n", finding->text);
+        return;
+    }
+    json_open(report, NULL, '{');
+    json_string(report, "file", finding->origin.file);
+    json_integer(report, "line", MAX(finding->origin.line, 1));
+    json_string(report, "severity", finding->severity_name);
+    json_string(report, "text", finding->text);
+    json_close(report, '}');
 }
 
 /* Accepts "--name VALUE" and "--name=VALUE". */
@@ -31,6 +43,8 @@ static int parse_arguments(struct offline *offline, char **argv)
             kept = vector_push(&offline->files, *arg);
         else if (equal(*arg, "--"))
             options_ended = true;
+        else if (equal(*arg, "--json"))
+            offline->report.json = true;
         else if (equal(*arg, "--strict"))
             offline->strict = true;
         else if ((value = option_value(&arg, "--root")))
@@ -96,17 +110,33 @@ int offline_open(struct offline *offline, int argc, char **argv,
     init->reader.standalone = offline->files.count > 0;
     init->reader.diagnostics = &offline->diagnostics;
     offline->diagnostics.emit = print_finding;
+    offline->report.colour = stdout_takes_colour();
+    if (offline->report.json) {
+        json_open(&offline->report, NULL, '{');
+        json_open(&offline->report, "findings", '[');
+    }
+    security_ignore();
     int error = area_writer_create(&init->store.writer, NULL, AREA_FILE_SIZE);
     if (error < 0 || (error = init_assemble(init, effects)) < 0)
         return program_error("cannot set up: %s", strerror(-error));
     return load_properties(offline);
 }
 
-void offline_close(struct offline *offline)
+int offline_close(struct offline *offline, int status)
 {
+    struct report *report = &offline->report;
+    if (report->depth > 0) {
+        json_close(report, ']');
+        json_close(report, '}');
+    }
+    if (report->out.failed)
+        status = program_error("out of memory");
+    else if (status != EXIT_USAGE)
+        fputs(buffer_text(&report->out), stdout);
     if (offline->init.runner.init)
         init_free(&offline->init);
     vector_free(&offline->files);
     vector_free(&offline->properties);
-    buffer_free(&offline->findings);
+    buffer_free(&report->out);
+    return status;
 }

@@ -8,3 +8,5 @@ extern const struct program start_program, stop_program, restart_program, reboot
 
 /* initctl's subcommands. Each gets its own name as argv[0]. */
 int check_main(int argc, char **argv);
+int plan_main(int argc, char **argv);
+int service_tool_main(int argc, char **argv);

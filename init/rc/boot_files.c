@@ -50,5 +50,5 @@ int config_read_missing_folders(struct config *config, const struct reader *read
         else
             vector_remove(missing, i);
     }
-    return 0;
+    return config_drop_cycles(config, reader->diagnostics);
 }

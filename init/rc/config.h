@@ -73,6 +73,10 @@ struct service_def {
     const char *net_namespace;
     struct setting priority, ioprio, oom_score_adjust;
 
+    bool log, log_to_kmsg, log_to_syslog, notify;
+    const char *log_file;
+    int64_t log_file_size, watchdog_ns, after_timeout_ns;
+
     uint16_t *keycodes;
     size_t keycode_count;
 };

@@ -9,6 +9,7 @@
 #include "lib/clock.h"
 #include "lib/expand.h"
 #include "lib/strings.h"
+#include "property/protocol.h"
 
 #define KEYCODES_MAX 32 /* as in the table below */
 #define IOPRIO_CLASS_SHIFT 13
@@ -155,7 +156,7 @@ static int parse_socket(struct option_call *call)
     const char *name = call->args[0];
     if (!*name || strlen(name) > 95 || strstr(name, ".."))
         return fail(call->failure, "a socket's name has 1 to 95 bytes and no '..'");
-    if (IS_ONE_OF(name, "property_service", "initctl"))
+    if (IS_ONE_OF(name, "property_service", "initctl", "notify"))
         return fail(call->failure, "the socket '%s' is init's own", name);
     if (value_socket_kind(call->args[1], &kind, call->failure) < 0 ||
         value_mode(call->args[2], &mode, call->failure) < 0)
@@ -261,6 +262,47 @@ static int parse_timeout_period(struct option_call *call)
     return parse_period(call, &call->def->timeout_ns);
 }
 
+static int parse_watchdog(struct option_call *call)
+{
+    return parse_period(call, &call->def->watchdog_ns);
+}
+
+static int parse_after(struct option_call *call)
+{
+    int64_t timeout_ns = call->def->after_timeout_ns;
+    for (char **arg = call->args; *arg; arg++) {
+        const char *seconds = after_prefix(*arg, "timeout=");
+        if (seconds ? value_seconds(seconds, &timeout_ns, call->failure) < 0
+                    : property_name_fault(*arg) != NULL)
+            return seconds ? -EINVAL : fail(call->failure, "'%s' cannot name a service", *arg);
+    }
+    call->def->after_timeout_ns = timeout_ns;
+    return 0;
+}
+
+static int parse_log(struct option_call *call)
+{
+    struct service_def changed = *call->def;
+    changed.log = true;
+    for (char **arg = call->args; *arg; arg++) {
+        const char *path = after_prefix(*arg, "file="), *size = after_prefix(*arg, "size=");
+        if (path && (need_absolute(call, path) < 0 || strlen(path) >= KIB))
+            return fail(call->failure,
+                        "the log file's path must be absolute, and shorter than 1 KiB");
+        if (size && (!parse_size(size, &changed.log_file_size) ||
+                     changed.log_file_size < (int64_t)(4 * KIB)))
+            return fail(call->failure, "'%s' is not a size of 4K or more", size);
+        if (!path && !size && !IS_ONE_OF(*arg, "kmsg", "syslog"))
+            return fail(call->failure, "expected kmsg, syslog, file=PATH or size=SIZE, not '%s'",
+                        *arg);
+        changed.log_file = path ?: changed.log_file;
+        changed.log_to_kmsg |= equal(*arg, "kmsg");
+        changed.log_to_syslog |= equal(*arg, "syslog");
+    }
+    *call->def = changed;
+    return 0;
+}
+
 static int parse_gentle_kill(struct option_call *call)
 {
     call->def->stop_timeout_ns = MAX(call->def->stop_timeout_ns, 200 * MILLISECOND);
@@ -324,6 +366,7 @@ static int check_cgroup(struct option_call *call)
 
 /* clang-format off */
 const struct option_spec option_specs[] = {
+    { "after", 1, ARGS_UNLIMITED, .parse = parse_after, .ours = true, .roles = "s*" },
     { "capabilities", 0, ARGS_UNLIMITED, .parse = parse_capabilities, .confines = true },
     { "capability", 0, ARGS_UNLIMITED },
     { "cgroup", 2, 2, .parse = check_cgroup, .confines = true, .ours = true },
@@ -338,6 +381,7 @@ const struct option_spec option_specs[] = {
     { "interface", 2, 2 },
     { "ioprio", 2, 2, .parse = parse_ioprio },
     { "keycodes", 1, 32, .parse = parse_keycodes },
+    { "log", 0, 4, .parse = parse_log, .ours = true },
     { "memcg.limit_in_bytes", 1, 1, .parse = check_amount, .confines = true },
     { "memcg.limit_percent", 1, 1, .parse = check_percent, .confines = true },
     { "memcg.limit_property", 1, 1, .confines = true },
@@ -345,6 +389,7 @@ const struct option_spec option_specs[] = {
     { "memcg.swappiness", 1, 1, .parse = check_percent },
     { "namespace", 1, 2, .parse = parse_namespace, .confines = true },
     { "no_new_privs", 0, 0, FLAG(no_new_privs), .confines = true, .ours = true },
+    { "notify", 0, 0, FLAG(notify), .ours = true },
     { "oneshot", 0, 0, FLAG(oneshot) },
     { "onrestart", 1, ARGS_UNLIMITED, .parse = parse_onrestart },
     { "oom_score_adjust", 1, 1, .parse = parse_oom_score_adjust },
@@ -365,6 +410,7 @@ const struct option_spec option_specs[] = {
     { "timeout_period", 1, 1, .parse = parse_timeout_period },
     { "updatable", 0, 0, FLAG(updatable), .needs = "apexd" },
     { "user", 1, 1, .parse = parse_user, .confines = true, .roles = "u" },
+    { "watchdog", 1, 1, .parse = parse_watchdog, .ours = true },
     { "working_directory", 1, 1, .parse = parse_directory, .ours = true },
     { "writepid", 1, ARGS_UNLIMITED, .parse = parse_writepid },
     { NULL },
@@ -390,6 +436,8 @@ void service_def_init(struct service_def *def, const char *name, char **argv, st
         .critical_window_minutes = 4,
         .critical_target = "recovery",
         .restart_period_ns = 5 * SECOND,
+        .after_timeout_ns = 30 * SECOND,
+        .log_file_size = MIB,
     };
 }
 

@@ -11,8 +11,11 @@ int config_parse(struct config *config, const struct reader *reader, const char 
 
 /* Reads what a boot reads. */
 int config_read_boot_files(struct config *config, const struct reader *reader);
-/* Tries again the standard folders that were not there before. */
+/* Tries again the standard folders that were not there before, and ends the reading. */
 int config_read_missing_folders(struct config *config, const struct reader *reader);
+
+/* Ends the reading: drops each `after` line that closes a cycle. */
+int config_drop_cycles(struct config *config, struct diagnostics *diagnostics);
 
 /* Checks a command and builds it in `arena`. `words` must live as long. */
 int command_parse(struct arena *arena, char **words, size_t count, struct origin origin,

@@ -94,5 +94,7 @@ int value_power_request(const char *text, struct failure *failure)
     const char *rest = after_prefix(text, "shutdown") ?: after_prefix(text, "reboot");
     if (!rest || (*rest && *rest != ','))
         return fail(failure, "expected shutdown[,REASON] or reboot[,TARGET], not '%s'", text);
-    return strlen(text) < 256 ? 0 : fail(failure, "the request is longer than 255 bytes");
+    return strlen(text) < 256 && !strchr(text, '\n')
+               ? 0
+               : fail(failure, "the request must be one line of up to 255 bytes");
 }

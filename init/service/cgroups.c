@@ -16,7 +16,7 @@ static const char *path_of(char path[PATH_SIZE], const char *service, const char
     return path;
 }
 
-static int open_parent(const char *mount_point)
+static int open_parent(const struct cgroups *cgroups, const char *mount_point)
 {
     char table[4 * KIB], path[PATH_MAX];
     attribute_read("/proc/self/cgroup", table);
@@ -27,6 +27,10 @@ static int open_parent(const char *mount_point)
     /* An earlier image of this process may have moved itself aside: see enable_controller. */
     if (ends_with(own, "/ainit.init"))
         *strrchr(own, '/') = '\0';
+    /* The root of all cgroups, which alone lacks this file, is not a container's to use. */
+    FORMAT(path, "%s%s/cgroup.type", mount_point, own + strlen("0::"));
+    if (cgroups->spares_root && !path_exists(path))
+        return -EPERM;
     FORMAT(path, "%s%s/ainit", mount_point, own + strlen("0::"));
     return mkdir(path, 0755) < 0 && errno != EEXIST ? -errno
                                                     : or_errno(open(path, O_PATH | O_CLOEXEC));
@@ -42,7 +46,8 @@ void cgroups_discover(struct cgroups *cgroups)
         char *fields[4];
         if (split_words(line, fields, 4) < 4 || !equal(fields[2], "cgroup2"))
             continue;
-        int fd = after_prefix(fields[3], "rw") ? open_parent(unescape_octal(fields[1])) : -EROFS;
+        int fd = after_prefix(fields[3], "rw") ? open_parent(cgroups, unescape_octal(fields[1]))
+                                               : -EROFS;
         cgroups->parent_fd = MAX(fd, -1);
         log_info("services %s cgroups under %s%s%s", fd < 0 ? "get no" : "get", fields[1],
                  fd < 0 ? ": " : "", fd < 0 ? strerror(-fd) : "");

@@ -5,6 +5,7 @@
 
 struct cgroups {
     int parent_fd; /* the folder "ainit", or -1 */
+    bool spares_root;
 };
 
 /* Looks for a mount, unless it has one. */

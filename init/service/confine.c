@@ -180,6 +180,8 @@ static void change_identity(const struct plan *plan)
             require(setgroups(plan->gid_count - 1, plan->gids + 1),
                     "cannot set its supplementary groups");
         require(setuid(plan->uid), "cannot change to its user");
+        /* Until the exec it holds a copy of init's memory, which is not for that user to see. */
+        prctl(PR_SET_DUMPABLE, 0);
     }
     if (def->limits_capabilities)
         set_capabilities(plan);

@@ -3,20 +3,19 @@
 #include "lib/strings.h"
 
 /* A name may have colons of its own, so the longest one that fits wins. */
-static struct service *find_with_arguments(const struct supervisor *supervisor, const char *target,
-                                           const char **args)
+struct service *service_find_with_arguments(const struct supervisor *supervisor, const char *target,
+                                            const char **args)
 {
     char name[PROPERTY_VALUE_SIZE + 2];
+    struct service *service = map_get(&supervisor->by_name, target);
     COPY(name, target);
-    for (char *colon; (colon = strrchr(name, ':'));) {
+    for (char *colon; !service && (colon = strrchr(name, ':'));) {
         *colon = '\0';
-        struct service *service = map_get(&supervisor->by_name, name);
-        if (service) {
+        service = map_get(&supervisor->by_name, name);
+        if (service && args)
             *args = target + (colon - name) + 1;
-            return service;
-        }
     }
-    return NULL;
+    return service;
 }
 
 static int keep_arguments(struct service *service, const char *args, struct failure *failure)
@@ -36,10 +35,11 @@ static int set_flag(struct service *service, const char *verb, struct failure *f
         return fail(failure, "there is no request 'ctl.%.100s'", verb);
     *(after_prefix(verb, "oneshot") ? &service->run.oneshot : &service->run.sigstop) =
         ends_with(verb, "_on");
+    service_changed(service);
     return 0;
 }
 
-int service_control(struct init *init, const char *verb, const char *target,
+int service_control(struct init *init, const char *verb, const char *target, struct service **found,
                     struct failure *failure)
 {
     static const char *const verbs[] = { "start", "stop", "restart", NULL };
@@ -54,9 +54,11 @@ int service_control(struct init *init, const char *verb, const char *target,
     struct service *service = interface_verb ? service_find_interface(supervisor, target, failure)
                                              : service_find(supervisor, target, failure);
     if (!service && equal(verb, "start"))
-        service = find_with_arguments(supervisor, target, &args);
+        service = service_find_with_arguments(supervisor, target, &args);
     if (!service)
         return -ENOENT;
+    if (found)
+        *found = service;
     int error = args ? keep_arguments(service, args, failure) : 0;
     if (error < 0)
         return error;

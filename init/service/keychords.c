@@ -30,7 +30,7 @@ static void on_chord(struct watch *listener)
         return;
     }
     init->queue.cause.kind = CAUSE_KEYCHORD;
-    if (!init->supervisor.closing && service_control(init, "start", name, &failure) < 0)
+    if (!init->supervisor.closing && service_control(init, "start", name, NULL, &failure) < 0)
         log_error("keychord: %s", failure.text);
     init->queue.cause.kind = CAUSE_INIT;
 }

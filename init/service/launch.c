@@ -3,6 +3,7 @@
 #include "init/init.h"
 #include "init/rc/options.h"
 #include "init/rc/values.h"
+#include "init/service/notify.h"
 #include "lib/expand.h"
 #include "lib/files.h"
 #include "lib/ids.h"
@@ -179,7 +180,7 @@ static struct passed_fd *pass(struct launch *launch, int fd, const char *kind, c
 }
 
 static int make_socket(const struct option *option, const char *path, const char *label, uid_t uid,
-                       gid_t gid)
+                       gid_t gid, bool listens)
 {
     struct socket_kind kind = { 0 };
     struct failure unused;
@@ -197,7 +198,7 @@ static int make_socket(const struct option *option, const char *path, const char
         return fd;
     if (lchown(path, uid, gid) < 0 ||
         (kind.passcred && setsockopt(fd, SOL_SOCKET, SO_PASSCRED, &(int){ 1 }, sizeof(int)) < 0) ||
-        (kind.listen && kind.type != SOCK_DGRAM && listen(fd, SOCKET_BACKLOG) < 0))
+        ((kind.listen || listens) && kind.type != SOCK_DGRAM && listen(fd, SOCKET_BACKLOG) < 0))
         return -errno;
     return take_fd(&fd);
 }
@@ -216,7 +217,7 @@ static int prepare_socket(struct launch *launch, const struct option *option)
     const char *label = args[3] && args[4] ? args[5] : NULL;
     if (label && security_is_active() && !security_label_is_valid(label))
         return fail(launch->failure, "the SELinux policy has no label %s", label);
-    int fd = make_socket(option, path, label ?: launch->plan.label, uid, gid);
+    int fd = make_socket(option, path, label ?: launch->plan.label, uid, gid, launch->def->notify);
     if (fd >= 0)
         pass(launch, fd, "SOCKET", args[0]);
     else if (error_is_transient(fd))
@@ -232,10 +233,21 @@ static int prepare_descriptors(struct launch *launch)
     const struct service_def *def = launch->def;
     if (!(launch->plan.passed = allocate(launch, def->descriptor_count * sizeof(struct passed_fd))))
         return fail_no_memory(launch->failure);
+    AUTO_BUFFER struct buffer names = { 0 };
     option_each(option, def, "socket") {
+        size_t known = launch->plan.passed_count;
         int error = prepare_socket(launch, option);
         if (error < 0)
             return error;
+        if (launch->plan.passed_count > known)
+            buffer_printf(&names, known ? ":%s" : "%s", option->args[0]);
+    }
+    if (launch->plan.passed_count > 0) {
+        char digits[DECIMAL_SIZE];
+        launch->out_of_memory |= names.failed;
+        set_variable(launch, "LISTEN_FDS", format_decimal(digits, launch->plan.passed_count));
+        set_variable(launch, "LISTEN_FDNAMES", buffer_text(&names));
+        launch->plan.own_pid_variable = set_variable(launch, "LISTEN_PID", "room for a pid");
     }
     option_each(option, def, "file") {
         struct passed_fd *file = pass(launch, -1, "FILE", option->args[0]);
@@ -252,6 +264,39 @@ static int prepare_descriptors(struct launch *launch)
         pass(launch, fd, "FILE", "/proc/kallsyms");
     }
     return 0;
+}
+
+static int prepare_notification(struct launch *launch)
+{
+    char digits[DECIMAL_SIZE];
+    set_variable(launch, "NOTIFY_SOCKET", NOTIFY_SOCKET_PATH);
+    if (launch->def->watchdog_ns)
+        set_variable(launch, "WATCHDOG_USEC",
+                     format_decimal(digits, (uint64_t)launch->def->watchdog_ns / 1000));
+    return explain(launch->failure, notify_listen(launch->init, -1),
+                   "cannot listen at " NOTIFY_SOCKET_PATH);
+}
+
+/* A container may have no console, and its kmsg is the host's. */
+static bool writes_to_inits_stream(const struct launch *launch)
+{
+    const struct service_def *def = launch->def;
+    return launch->init->in_container &&
+           (def->stdio_to_kmsg || (def->console && !*def->console && !path_exists("/dev/console")));
+}
+
+static int prepare_output(struct launch *launch)
+{
+    struct service *service = launch->request->service;
+    int fd;
+    if (service && output_is_wanted(launch->init, launch->def))
+        fd = output_open(service, launch->plan.uid);
+    else if (writes_to_inits_stream(launch))
+        fd = or_errno(fcntl(log_descriptor(), F_DUPFD_CLOEXEC, 0));
+    else
+        return launch->def->console ? prepare_console(launch) : 0;
+    launch->plan.output_fd = MAX(fd, -1);
+    return explain(launch->failure, fd, "cannot set up its output");
 }
 
 static bool needs_own_memory(const struct launch *launch)
@@ -290,10 +335,12 @@ static int prepare(struct launch *launch)
         error = prepare_label(launch);
     if (error == 0 && launch->request->service)
         error = prepare_cgroup(launch);
-    if (error == 0 && def->console)
-        error = prepare_console(launch);
+    if (error == 0)
+        error = prepare_output(launch);
     if (error == 0)
         error = prepare_environment(launch);
+    if (error == 0 && (def->notify || def->watchdog_ns))
+        error = prepare_notification(launch);
     if (error == 0 && def->descriptor_count > 0)
         error = prepare_descriptors(launch);
     return error == 0 && launch->out_of_memory ? fail_no_memory(launch->failure) : error;
@@ -314,12 +361,10 @@ pid_t launch_program(struct init *init, const struct launch_request *request,
     pid_t pid = prepare(&launch);
 
     /* Once the child runs, the plan is its own to change. */
-    AUTO_CLOSE int cgroup_fd = plan->cgroup_fd;
-    (void)cgroup_fd;
-    int own_fds[SERVICE_DESCRIPTORS_MAX];
-    size_t own_count = plan->passed_count;
-    for (size_t i = 0; i < own_count; i++)
-        own_fds[i] = plan->passed[i].fd;
+    int own_fds[SERVICE_DESCRIPTORS_MAX + 2] = { plan->cgroup_fd, plan->output_fd };
+    size_t own_count = 2 + plan->passed_count;
+    for (size_t i = 2; i < own_count; i++)
+        own_fds[i] = plan->passed[i - 2].fd;
     if (pid < 0) {
         arena_free(&plan->arena);
     } else {
@@ -332,7 +377,7 @@ pid_t launch_program(struct init *init, const struct launch_request *request,
         close_fd(&own_fds[i]);
     if (pid > 0)
         children_add(&init->children, request->child, pid);
-    else if (own_count > 0)
+    else
         launch_remove_sockets(request->def);
     return pid;
 }

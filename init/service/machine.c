@@ -33,6 +33,19 @@ static enum service_state rest(const struct step *step, enum service_state state
     return state;
 }
 
+static int64_t watchdog_deadline(const struct step *step)
+{
+    return step->def->watchdog_ns ? step->run->alive_ns + step->def->watchdog_ns : INT64_MAX;
+}
+
+static void set_running_deadline(const struct step *step)
+{
+    int64_t timeout_at =
+        step->def->timeout_ns ? step->run->started_ns + step->def->timeout_ns : INT64_MAX;
+    int64_t earlier = MIN(timeout_at, watchdog_deadline(step));
+    set_deadline(step, earlier == INT64_MAX ? 0 : earlier);
+}
+
 static enum service_state launch(struct step *step, enum service_reason reason)
 {
     struct service_run *run = step->run;
@@ -43,7 +56,10 @@ static enum service_state launch(struct step *step, enum service_reason reason)
         run->starts++;
         run->fingerprint = step->def->fingerprint;
         run->post_data = step->supervisor->post_data;
-        set_deadline(step, step->def->timeout_ns ? step->now + step->def->timeout_ns : 0);
+        run->first_started_ns = run->first_started_ns ?: step->now;
+        run->alive_ns = step->now;
+        run->ready = !step->def->notify && !run->oneshot;
+        set_running_deadline(step);
         return SERVICE_RUNNING;
     }
     run->short_runs++;
@@ -58,12 +74,35 @@ static enum service_state launch(struct step *step, enum service_reason reason)
     return rest(step, SERVICE_DISABLED);
 }
 
+const struct service *service_blocker(const struct service *service)
+{
+    option_each(line, service->def, "after") {
+        for (char **name = line->args; *name; name++) {
+            const struct service *other = map_get(&service->supervisor->by_name, *name);
+            if (other && !other->run.ready)
+                return other;
+        }
+    }
+    return NULL;
+}
+
+static enum service_state launch_when_unblocked(struct step *step)
+{
+    if (step->supervisor->closing || !service_blocker(step->service))
+        return launch(step, REASON_REQUESTED);
+    if (step->run->state != SERVICE_WAITING)
+        set_deadline(step, step->now + step->def->after_timeout_ns);
+    step->run->ready = false;
+    return SERVICE_WAITING;
+}
+
 static void begin_kill(const struct step *step)
 {
     int64_t grace_ns = step->def->stop_timeout_ns;
     if (step->supervisor->closing)
         grace_ns = MAX(grace_ns, step->supervisor->closing_grace_ns);
     set_deadline(step, grace_ns ? step->now + grace_ns : 0);
+    step->run->ready = false;
     step->effects->signal(step->service, grace_ns ? SIGTERM : SIGKILL);
 }
 
@@ -119,7 +158,7 @@ static enum service_state on_request(struct step *step, enum service_event reque
     if (goal != SERVICE_RUNNING)
         return rest(step, goal);
     if (run->state != SERVICE_CLEANING)
-        return launch(step, REASON_REQUESTED);
+        return launch_when_unblocked(step);
     run->restart_at_ns = step->now;
     return SERVICE_CLEANING;
 }
@@ -162,8 +201,9 @@ static enum service_state on_own_exit(const struct step *step)
     int setup_error = -step->service->child.failed_errno;
     if (setup_error)
         run->reason = REASON_CANNOT_START;
-    else if (run->reason != REASON_TIMED_OUT)
+    else if (run->reason != REASON_TIMED_OUT && run->reason != REASON_SILENT)
         run->reason = REASON_EXITED;
+    run->ready = run->oneshot && run->last_status == 0;
     run->short_runs = step->now - run->started_ns < SHORT_RUN_NS ? run->short_runs + 1 : 0;
     run->wave = ++step->supervisor->last_wave;
 
@@ -200,14 +240,30 @@ static enum service_state on_deadline(struct step *step)
     struct service_run *run = step->run;
     if (run->state == SERVICE_CLEANING)
         return await_restart(step);
-    if (run->state == SERVICE_RESTARTING && step->supervisor->closing)
+    if (run->state >= SERVICE_RESTARTING && step->supervisor->closing)
         return rest(step, SERVICE_DISABLED);
-    if (run->state == SERVICE_RESTARTING)
+    if (run->state >= SERVICE_RESTARTING)
         return launch(step, run->reason == REASON_REQUESTED ? REASON_REQUESTED : REASON_RESPAWNED);
     if (run->state == SERVICE_RUNNING)
-        run->reason = REASON_TIMED_OUT;
+        run->reason = step->now >= watchdog_deadline(step) ? REASON_SILENT : REASON_TIMED_OUT;
     if (!service_is_at_rest(step->service))
         step->effects->signal(step->service, SIGKILL);
+    return run->state;
+}
+
+static enum service_state on_news(struct step *step, enum service_event event)
+{
+    struct service_run *run = step->run;
+    if (event == SERVICE_HOOKS_DONE && run->state == SERVICE_CLEANING)
+        return await_restart(step);
+    if (event == SERVICE_UNBLOCKED && run->state == SERVICE_WAITING && !step->supervisor->closing)
+        return launch_when_unblocked(step);
+    if (event == SERVICE_READY && run->state == SERVICE_RUNNING)
+        run->ready = true;
+    if (event == SERVICE_ALIVE && run->state == SERVICE_RUNNING) {
+        run->alive_ns = step->now;
+        set_running_deadline(step);
+    }
     return run->state;
 }
 
@@ -216,15 +272,19 @@ int service_handle(struct supervisor *supervisor, struct service *service, enum 
     struct step step = { supervisor,    supervisor->effects,        service, service->def,
                          &service->run, supervisor->effects->now(), 0 };
     enum service_state old_state = service->run.state, state;
+    bool was_ready = service->run.ready;
     if (event == SERVICE_EXITED)
         state = on_exit_event(&step);
     else if (event == SERVICE_DEADLINE)
         state = on_deadline(&step);
-    else if (event == SERVICE_HOOKS_DONE)
-        state = old_state == SERVICE_CLEANING ? await_restart(&step) : old_state;
     else
-        state = on_request(&step, event);
+        state = event <= SERVICE_RESTART ? on_request(&step, event) : on_news(&step, event);
     service->run.state = state;
+    if (service->run.ready && !service->run.first_ready_ns)
+        service->run.first_ready_ns = step.now;
+    service_changed(service);
+    if (service->run.ready != was_ready)
+        supervisor->effects->readiness_changed(service);
     if (state != old_state)
         supervisor->effects->state_changed(service, old_state);
     return step.error;
@@ -234,8 +294,8 @@ const char *service_state_name(enum service_state state)
 {
     if (state <= SERVICE_WANTED)
         return "stopped";
-    if (state == SERVICE_RUNNING)
-        return "running";
+    if (state == SERVICE_RUNNING || state == SERVICE_WAITING)
+        return state == SERVICE_RUNNING ? "running" : "waiting";
     return state <= SERVICE_CYCLING      ? "stopping"
            : state == SERVICE_RESTARTING ? "restarting"
                                          : NULL;

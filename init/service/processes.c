@@ -56,7 +56,9 @@ static void log_exit(const struct service *service, pid_t pid, int status)
     else if (is_worth_logging(service) || now_ns() - service->run.started_ns > SECOND)
         log_message(expected ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "service '%s' (pid %d) %s%s%s",
                     service->def->name, pid, describe_exit(text, status),
-                    service->run.reason == REASON_TIMED_OUT ? " at its timeout" : "",
+                    service->run.reason == REASON_TIMED_OUT ? " at its timeout"
+                    : service->run.reason == REASON_SILENT  ? " for missing its watchdog"
+                                                            : "",
                     !expected && service->run.short_runs + 1 >= LOGGED_SHORT_RUNS
                         ? "; it keeps exiting, and further exits are logged ever more rarely"
                         : "");
@@ -65,6 +67,7 @@ static void log_exit(const struct service *service, pid_t pid, int status)
 void service_finish_exit(struct service *service)
 {
     char event[128];
+    output_close(service);
     launch_remove_sockets(service->def);
     publish(service, "init.svc_debug_pid.", "");
     service_handle(service->supervisor, service, SERVICE_EXITED);
@@ -96,12 +99,19 @@ static int launch_service(struct service *service)
     struct failure failure;
     AUTO_FREE char *extra_args = service->extra_args;
     struct launch_request request = { service->def, &service->child, service, extra_args };
-    service->extra_args = NULL;
+    const struct service *blocker =
+        service->run.state == SERVICE_WAITING ? service_blocker(service) : NULL;
+    if (blocker)
+        log_warning("service '%s' starts although '%s' is not ready: the wait is over",
+                    service->def->name, blocker->def->name);
+    free(service->status_text);
+    service->extra_args = service->status_text = NULL;
     service->child = (struct child){ .on_exit = on_leader_exit };
     pid_t pid = launch_program(service_init(service), &request, &failure);
     free(service->fault);
     service->fault = pid < 0 ? strdup(failure.text) : NULL;
     if (pid < 0) {
+        output_close(service);
         log_not_started(service, failure.text);
         return pid;
     }
@@ -117,6 +127,7 @@ void service_show_state(struct service *service, enum service_state old_state)
                *was_shown = service_state_name(old_state);
     if (shown && !(was_shown && equal(shown, was_shown)))
         publish(service, "init.svc.", shown);
+    service->supervisor->has_waiting |= service->run.state == SERVICE_WAITING;
     if (service_is_at_rest(service))
         runners_notify(service_init(service), WAIT_SERVICE, service->def->name, NULL);
 }
@@ -137,6 +148,27 @@ static void on_state_change(struct service *service, enum service_state old_stat
     service_show_state(service, old_state);
 }
 
+static void unblock_services(struct timer *timer)
+{
+    struct supervisor *supervisor = CONTAINER_OF(timer, struct supervisor, unblock);
+    supervisor->has_waiting = false;
+    vector_each(struct service, service, &supervisor->services) {
+        if (service->run.state == SERVICE_WAITING)
+            service_handle(supervisor, service, SERVICE_UNBLOCKED);
+        supervisor->has_waiting |= service->run.state == SERVICE_WAITING;
+    }
+}
+
+void service_show_readiness(struct service *service)
+{
+    struct supervisor *supervisor = service->supervisor;
+    if (service->def->notify)
+        publish(service, "init.ready.", service->run.ready ? "1" : "0");
+    supervisor->unblock.on_expiry = unblock_services;
+    if (service->run.ready && supervisor->has_waiting)
+        loop_set_timer(supervisor->loop, &supervisor->unblock, 1);
+}
+
 static bool start_hooks(struct service *service)
 {
     return hooks_start(service_init(service), service);
@@ -151,8 +183,15 @@ static void take_down(struct service *service, const char *request, const char *
     if (service->supervisor->closing ||
         (service->def->critical && store_equals(&init->store, name, "true")))
         return;
-    log_fatal("service '%s' (%s:%u) %s: %s", service->def->name, service->def->origin.file,
-              service->def->origin.line, why, request);
+    char text[64];
+    struct shutdown *shutdown = &init->shutdown;
+    bool never_ran = service->run.reason == REASON_CANNOT_START;
+    FORMAT(shutdown->cause, "service '%s' (%s:%u) %s; %s%s", service->def->name,
+           service->def->origin.file, service->def->origin.line, why, never_ran ? "" : "it last ",
+           never_ran ? service_fault(service, &failure)
+                     : describe_exit(text, service->run.last_status));
+    log_fatal("%s", shutdown->cause);
+    shutdown->culprit = service;
     shutdown_request(init, request, &failure);
 }
 
@@ -161,6 +200,7 @@ const struct service_effects process_effects = {
     .signal = service_signal,
     .start_hooks = start_hooks,
     .state_changed = on_state_change,
+    .readiness_changed = service_show_readiness,
     .take_down = take_down,
     .now = now_ns,
 };

@@ -20,6 +20,9 @@ const char *service_fault(const struct service *service, struct failure *scratch
 /* Sets init.svc.NAME. */
 void service_show_state(struct service *service, enum service_state old_state);
 
+/* Sets init.ready.NAME, and lets those start that have waited for it. */
+void service_show_readiness(struct service *service);
+
 /* A program run by `exec` or `exec_background`. */
 struct job {
     struct child child;
@@ -29,6 +32,9 @@ struct job {
 
 pid_t job_start(struct init *init, const struct service_def *def, struct failure *failure);
 
-/* Acts on a ctl.VERB request. */
-int service_control(struct init *init, const char *verb, const char *target,
+/* Acts on a ctl.VERB request. `found` may be NULL. */
+int service_control(struct init *init, const char *verb, const char *target, struct service **found,
                     struct failure *failure);
+/* `target` is NAME or NAME:ARGUMENTS. `args` may be NULL. */
+struct service *service_find_with_arguments(const struct supervisor *supervisor, const char *target,
+                                            const char **args);

@@ -3,6 +3,7 @@
 
 #include "init/action/queue.h"
 #include "init/service/children.h"
+#include "init/service/output.h"
 #include "lib/loop.h"
 
 struct init;
@@ -24,6 +25,7 @@ enum service_state {
     /* On the way back. */
     SERVICE_CLEANING, /* its onrestart lines run */
     SERVICE_RESTARTING,
+    SERVICE_WAITING, /* for those that `after` names */
     SERVICE_STATE_COUNT,
 };
 
@@ -37,6 +39,9 @@ enum service_event {
     SERVICE_EXITED,
     SERVICE_HOOKS_DONE,
     SERVICE_DEADLINE,
+    SERVICE_READY, /* it has said so */
+    SERVICE_ALIVE, /* likewise */
+    SERVICE_UNBLOCKED,
     SERVICE_EVENT_COUNT,
 };
 
@@ -48,6 +53,7 @@ enum service_reason {
     REASON_RESPAWNED,
     REASON_CANNOT_START,
     REASON_TIMED_OUT,
+    REASON_SILENT, /* past its watchdog */
 };
 
 /* All that is known of a service at run time. Plain data. */
@@ -62,9 +68,11 @@ struct service_run {
     uint32_t fingerprint; /* of the definition that it was started with */
     uint32_t window_exits;
     int64_t window_began_ns;
-    int64_t started_ns, ended_ns, restart_at_ns;
+    int64_t started_ns, ended_ns, restart_at_ns, alive_ns;
+    int64_t first_started_ns, first_ready_ns;
     struct cause started_by, stopped_by;
     bool declared_disabled, oneshot, sigstop;
+    bool ready; /* it runs, has said READY=1, or as a oneshot has succeeded: whichever applies */
     bool post_data, resumes_post_data;
 };
 
@@ -78,7 +86,9 @@ struct service {
     int64_t drain_until_ns; /* 0 unless its leader is gone and its exit not yet handled */
     bool cgroup_was_killed;
     struct runner *hooks;
-    char *fault;      /* why the last start failed, if it failed in init */
+    char *fault;       /* why the last start failed, if it failed in init */
+    char *status_text; /* its last STATUS= */
+    struct output output;
     char *extra_args; /* for the next start */
 };
 
@@ -89,6 +99,7 @@ struct service_effects {
     void (*signal)(struct service *service, int number);
     bool (*start_hooks)(struct service *service);
     void (*state_changed)(struct service *service, enum service_state old_state);
+    void (*readiness_changed)(struct service *service);
     /* `request` is a value for sys.powerctl. */
     void (*take_down)(struct service *service, const char *request, const char *why);
     int64_t (*now)(void);
@@ -105,6 +116,8 @@ struct supervisor {
     struct arena arena;    /* what the last two maps point to */
     struct service *draining;
     struct timer drain_poll;
+    struct timer unblock;
+    bool has_waiting;
     uint32_t last_wave;
     bool post_data;
     bool closing; /* nothing is restarted, and each stop begins with TERM */
@@ -117,6 +130,10 @@ int service_handle(struct supervisor *supervisor, struct service *service,
 
 /* Where a service is, or is headed: one of the first four states. */
 enum service_state service_goal(const struct service *service);
+/* The first service named by `after` that is not ready, or NULL. */
+const struct service *service_blocker(const struct service *service);
+/* Notes that its run-time state has changed. */
+void service_changed(struct service *service);
 /* As in init.svc.NAME; NULL for a state that is not shown. */
 const char *service_state_name(enum service_state state);
 

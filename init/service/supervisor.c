@@ -33,6 +33,8 @@ static void free_service(struct service *service)
         runner_abandon(service->hooks);
     loop_set_timer(service->supervisor->loop, &service->deadline, 0);
     free(service->hooks);
+    ring_unmap(&service->output.ring);
+    free(service->status_text);
     free(service->fault);
     free(service->extra_args);
     free(service);
@@ -152,4 +154,9 @@ struct service *service_find_interface(const struct supervisor *supervisor, cons
 bool service_is(const struct service *service, const char *name)
 {
     return equal(service->def->name, name) || equal(base_name(service->def->argv[0]), name);
+}
+
+void service_changed(struct service *service)
+{
+    (void)service;
 }

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import gzip
 import json
 import os
 import re
@@ -69,6 +70,16 @@ def make_image(rc=None, files=None, modules=()):
     if modules:
         image.add_modules(initramfs.modules_for(project.BUILD / "init"), modules)
     return image
+
+
+class PackedImage:
+    """An initramfs that a tool has written."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def archive(self):
+        return gzip.decompress(self.path.read_bytes())
 
 
 class Guest:

@@ -1,13 +1,12 @@
 """From a ramdisk to a real root, and a whole product."""
 
-import gzip
 import re
 
 import pytest
 
 import initramfs
 from disks import MIB, ext4_disk, gpt_disk, host_programs, is_clean, write_at
-from guest import add_files, make_image
+from guest import PackedImage, add_files, make_image
 from project import BUILD, ROOT, host_tool
 
 MODULES = initramfs.modules_for(BUILD / "init")
@@ -117,11 +116,6 @@ def test_a_wrong_root_hash_ends_at_the_fatal_target(boot, tmp_path):
     )
     assert guest.wait_for_end() == "guest-reset"
     assert "a first-stage mount has failed: reboot,bootloader" in guest.console
-
-
-class PackedImage:
-    def __init__(self, path):
-        self.archive = lambda: gzip.decompress(path.read_bytes())
 
 
 @pytest.mark.x86_only

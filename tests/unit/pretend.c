@@ -43,9 +43,9 @@ static int64_t now(void)
 
 void pretend_start(const char *rc)
 {
-    static const struct service_effects effects = { launch,      send_signal,
-                                                    start_hooks, service_show_state,
-                                                    take_down,   now };
+    static const struct service_effects effects = {
+        launch, send_signal, start_hooks, service_show_state, service_show_readiness, take_down, now
+    };
     struct init *init = &pretend.init;
     pretend.now = 1000 * SECOND;
     init->reader.diagnostics = test_reader.diagnostics;

@@ -25,11 +25,10 @@ void unit_assert_contains(const char *text, const char *part, const char *file, 
     _fail(file, line);
 }
 
-static void collect(struct diagnostics *self, enum severity severity, const char *message,
-                    const char *text)
+static void collect(struct diagnostics *self, const struct finding *finding)
 {
-    (void)self, (void)severity, (void)text;
-    buffer_printf(&findings, "%s\n", message);
+    (void)self;
+    buffer_printf(&findings, "%s\n", finding->message);
 }
 
 const char *take_findings(void)

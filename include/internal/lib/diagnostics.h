@@ -14,16 +14,20 @@ enum severity {
     SEVERITY_NOTE,
 };
 
+struct finding {
+    enum severity severity;
+    struct origin origin;
+    const char *severity_name, *text;
+    const char *message; /* "FILE:LINE: severity: text" */
+};
+
 struct diagnostics {
-    /* `message` is "FILE:LINE: severity: text"; `text` points at its last part. */
-    void (*emit)(struct diagnostics *self, enum severity severity, const char *message,
-                 const char *text);
+    void (*emit)(struct diagnostics *self, const struct finding *finding);
     unsigned counts[SEVERITY_NOTE + 1];
 };
 
 /* The `emit` of daemons. */
-void diagnostics_log(struct diagnostics *self, enum severity severity, const char *message,
-                     const char *text);
+void diagnostics_log(struct diagnostics *self, const struct finding *finding);
 
 PRINTF_LIKE(4)
 void diagnose(struct diagnostics *diagnostics, enum severity severity, struct origin origin,

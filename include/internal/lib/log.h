@@ -17,6 +17,12 @@ void log_to_kmsg(const char *program);
 void log_to_stream(const char *program, int fd);
 int log_descriptor(void);
 
+/* From now on, each message down to LOG_LEVEL_INFO also goes there, as "LEVEL NANOSECONDS TEXT". */
+struct ring;
+void log_keep_in(const struct ring *ring);
+/* Passes on a line of another program's. */
+void log_for(const char *program, const char *text);
+
 /* Messages less urgent than `level` are dropped. */
 void log_set_level(int level);
 int log_get_level(void);

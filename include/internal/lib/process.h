@@ -19,6 +19,10 @@ pid_t helper_fork(const char *name, int keep);
  */
 pid_t helper_start(const char *name, struct loop *loop, struct watch *watch, int *child_end);
 
+/* The same, and the child keeps one more descriptor. */
+pid_t helper_start_keeping(const char *name, struct loop *loop, struct watch *watch, int *child_end,
+                           int keep);
+
 struct tool {
     char *const *argv; /* a name without a slash is looked for on PATH, then in /system/bin */
     char *const *envp;

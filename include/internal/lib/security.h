@@ -18,6 +18,8 @@ int security_load_policy_file(const char *path, bool enforcing, struct failure *
 
 /* Asks the kernel, once. It does not depend on /etc/selinux/config, as libselinux's answer does. */
 bool security_is_active(void);
+/* For a container, where any policy is the host's. */
+void security_ignore(void);
 /* True too if it cannot tell. */
 bool security_is_enforcing(void);
 int security_set_enforcing(bool enforcing);

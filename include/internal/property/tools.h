@@ -9,5 +9,9 @@ extern const struct program getprop_program, setprop_program, watchprops_program
 /* Sets a property, and says why if that fails. Returns an exit status. */
 int setprop_or_explain(const char *name, const char *value);
 
+/* In a container this is 1, unless a prop file says otherwise: the hardware is not ours. */
+#define SPARE_HOST_PROPERTY "ro.init.spare_host"
+bool system_spares_host(void);
+
 /* The running system's properties, for processes other than init. */
 extern const struct property_source system_properties;

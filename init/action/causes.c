@@ -1,0 +1,35 @@
+/* Who or what led to something, in words. */
+#include "init/init.h"
+#include "lib/strings.h"
+
+static void *item_at(const struct vector *vector, size_t index)
+{
+    return vector && index < vector->count ? vector->items[index] : NULL;
+}
+
+const struct command *cause_command(const struct init *init, struct cause cause)
+{
+    const struct action *action =
+        cause.kind == CAUSE_COMMAND ? item_at(&init->config->actions, cause.who) : NULL;
+    const struct service_def *def =
+        cause.kind == CAUSE_HOOK ? item_at(&init->config->services, cause.who) : NULL;
+    return item_at(action ? &action->commands : def ? &def->onrestart : NULL, cause.what);
+}
+
+const char *cause_describe(const struct init *init, struct cause cause, char *text, size_t size)
+{
+    const struct command *command = cause_command(init, cause);
+    char words[128];
+    if (command)
+        string_format(text, size, "'%s%s' at %s:%u", cause.kind == CAUSE_HOOK ? "onrestart " : "",
+                      command_text(command->words, words, sizeof(words)), command->origin.file,
+                      command->origin.line);
+    else if (cause.kind == CAUSE_CLIENT)
+        string_format(text, size, "a request of pid %u (uid %u)", cause.who, cause.what);
+    else
+        string_copy(text, size,
+                    cause.kind == CAUSE_KEYCHORD ? "its keychord"
+                    : cause.kind == CAUSE_INIT   ? "init itself"
+                                                 : "a command from before the last reload");
+    return text;
+}

@@ -1,0 +1,188 @@
+#include "init/ctl/server.h"
+
+#include <stdio.h>
+
+#include "init/ctl/queries.h"
+#include "init/init.h"
+#include "lib/process.h"
+#include "lib/strings.h"
+
+#define REQUEST_SIZE_MAX (8 * KIB)
+#define QUERY_SECONDS_MAX 60
+
+int control_request_decode(const char *bytes, size_t length, struct control_request *request)
+{
+    const char *words[CONTROL_WORDS_MAX] = { 0 }, *at = bytes;
+    for (size_t count = 0;; count++) {
+        const char *end = memchr(at, '\0', (size_t)(bytes + length - at));
+        if (!end)
+            return -EAGAIN;
+        if (end == at)
+            break;
+        if (count == CONTROL_WORDS_MAX)
+            return -EINVAL;
+        words[count] = at;
+        at = end + 1;
+    }
+    if (!words[1] || words[0][0] != '-')
+        return -EINVAL;
+    *request = (struct control_request){ words[1],
+                                         words[2],
+                                         strchr(words[0], 'j'),
+                                         strchr(words[0], 'c'),
+                                         strchr(words[0], 'f'),
+                                         strchr(words[0], 'w'),
+                                         strchr(words[0], 'F') };
+    return 0;
+}
+
+void control_answer(struct connection *connection, int status, const char *format, ...)
+{
+    char answer[512] = { '\0', (char)('0' + status) };
+    va_list args;
+    va_start(args, format);
+    vsnprintf(answer + 2, sizeof(answer) - 2, format, args);
+    va_end(args);
+    connection_answer(connection, answer, 1 + strlen(answer + 1));
+}
+
+struct control_call {
+    struct init *init;
+    struct connection *connection;
+    struct control_request request;
+    const struct control_command *command;
+    struct failure failure;
+};
+
+static int control_service(struct control_call *call);
+static int raise_event(struct control_call *call);
+static int start_query(struct control_call *call);
+
+static const struct control_command {
+    const char *name;
+    bool needs_operand;
+    bool is_public; /* else the caller must be allowed to set ctl.NAME */
+    int (*run)(struct control_call *call);
+    int (*query)(struct query *query);
+} commands[] = {
+    { "start", true, false, control_service },
+    { "stop", true, false, control_service },
+    { "restart", true, false, control_service },
+    { "trigger", true, false, raise_event },
+    { "status", false, true, start_query, query_status },
+    { "why", true, true, start_query, query_why },
+    { "blame", false, true, start_query, query_blame },
+    { "chart", false, true, start_query, query_chart },
+    { "log", false, false, start_query, query_log },
+    { "last-reboot", false, false, start_query, query_last_reboot },
+};
+
+static int control_service(struct control_call *call)
+{
+    const char *verb = call->request.command, *target = call->request.operand;
+    struct service *service = NULL;
+    int error = service_control(call->init, verb, target, &service, &call->failure);
+    if (error < 0)
+        return fail(&call->failure, "cannot %s %s: %s", verb, target, call->failure.text);
+    if (call->request.wait && service)
+        waiter_add(call->init, call->connection, service);
+    else
+        control_answer(call->connection, EXIT_SUCCESS, "%s", "");
+    return 0;
+}
+
+static int raise_event(struct control_call *call)
+{
+    struct init *init = call->init;
+    const char *event = call->request.operand;
+    if (init->supervisor.closing)
+        return fail(&call->failure, "the system is shutting down");
+    if (event[0] == '(' || !map_get(&init->config->actions_by_event, event))
+        return fail(&call->failure, "no action waits for the event '%.100s'", event);
+    if (!queue_trigger(&init->queue, event))
+        return fail(&call->failure, "the event queue is full");
+    control_answer(call->connection, EXIT_SUCCESS, "%s", "");
+    return 0;
+}
+
+/*
+ * A forked copy of init answers, from its snapshot. So a slow reader, a slow /proc or a bug in a
+ * report cannot touch PID 1. The client stays parked, which bounds the number of such copies.
+ */
+static int start_query(struct control_call *call)
+{
+    struct init *init = call->init;
+    struct query query = { init, call->request, call->connection->watch.fd };
+    struct service *service =
+        query.request.operand ? map_get(&init->supervisor.by_name, query.request.operand) : NULL;
+    /* The copy can follow a ring only if it is mapped before the fork. */
+    if (service && query.request.follow && equal(query.request.command, "log"))
+        output_map_ring(service);
+    query.may_see_output =
+        !service || !service->output.ring.header ||
+        store_permits_peer(&init->store, call->connection, "ctl.log", service->def->name);
+    pid_t pid = helper_fork("init-query", query.fd);
+    if (pid < 0)
+        return fail_with(&call->failure, pid, "init cannot start a process to answer");
+    if (pid > 0) {
+        connection_park(call->connection, 0);
+        return 0;
+    }
+    alarm(query.request.follow && equal(query.request.command, "log") ? 0 : QUERY_SECONDS_MAX);
+    query.report = (struct report){ .json = query.request.json, .colour = query.request.colour };
+    int error = call->command->query(&query);
+    if (error == 0 && query.report.out.failed)
+        error = fail_no_memory(&query.failure);
+    buffer_printf(&query.report.out, "%c%d%s", '\0', error < 0,
+                  error < 0 ? query.failure.text : "");
+    query_flush(&query);
+    shutdown(query.fd, SHUT_RDWR);
+    _exit(EXIT_SUCCESS);
+}
+
+static int dispatch(struct control_call *call)
+{
+    const struct control_request *request = &call->request;
+    char permission[32];
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+        if (equal(request->command, commands[i].name))
+            call->command = &commands[i];
+    if (!call->command || (call->command->needs_operand && !request->operand))
+        return fail(&call->failure, "this init does not understand the request '%.32s'",
+                    request->command);
+    FORMAT(permission, "ctl.%s", request->command);
+    if (!call->command->is_public && !store_permits_peer(&call->init->store, call->connection,
+                                                         permission, request->operand ?: "")) {
+        if (log_limit_allows(&call->init->store.refusals))
+            log_warning("pid %d, uid %u may not '%s %.100s'", call->connection->peer.pid,
+                        call->connection->peer.uid, request->command, request->operand ?: "");
+        return fail(&call->failure, "permission denied");
+    }
+    if (!connection_can_park(call->connection))
+        return fail(&call->failure, "too many of this user's requests are under way");
+    return call->command->run(call);
+}
+
+static void on_data(struct connection *connection)
+{
+    struct control_call call = { CONTAINER_OF(connection->server, struct init, control),
+                                 connection };
+    struct queue *queue = &call.init->queue;
+    int error =
+        control_request_decode(connection->data.data, connection->data.length, &call.request);
+    if (error == -EAGAIN)
+        return;
+    queue->cause =
+        (struct cause){ CAUSE_CLIENT, (uint32_t)connection->peer.pid, connection->peer.uid };
+    error = error < 0 ? fail(&call.failure, "the request is malformed") : dispatch(&call);
+    queue->cause = (struct cause){ .kind = CAUSE_INIT };
+    if (error < 0)
+        control_answer(connection, EXIT_FAILURE, "%s", call.failure.text);
+}
+
+int control_serve(struct init *init, int fd)
+{
+    init->control.on_data = on_data;
+    init->control.request_max = REQUEST_SIZE_MAX;
+    return server_start(&init->control, &init->loop, fd);
+}

@@ -1,0 +1,76 @@
+/* Clients of `start --wait` and its like. They are few and brief, so they are simply polled. */
+#include "init/ctl/queries.h"
+#include "init/init.h"
+#include "lib/files.h"
+#include "lib/strings.h"
+
+#define POLL_NS (20 * MILLISECOND)
+/* A service that does not say when it is ready counts as up once it has lasted this long. */
+#define SETTLED_NS (250 * MILLISECOND)
+#define NOT_EXECUTED_FLAG 0x40
+
+static bool has_reached_its_program(const struct service *service)
+{
+    char path[32], text[512], *fields[7];
+    int64_t flags;
+    FORMAT(path, "/proc/%d/stat", service->run.pid);
+    const char *after_name = attribute_read(path, text) > 0 ? strrchr(text, ')') : NULL;
+    /* The reaper of a pid namespace executes nothing. Without /proc there is no telling. */
+    if (service->def->namespaces || !after_name ||
+        split_words((char *)after_name + 1, fields, 7) < 7)
+        return true;
+    return parse_integer(fields[6], 10, 0, INT64_MAX, &flags) && !(flags & NOT_EXECUTED_FLAG);
+}
+
+/* An exit status, or -1 while it is too early to say. The ticket is the number of the run awaited.
+ */
+static int outcome(const struct service *service, bool stops, uint64_t awaited_run)
+{
+    const struct service_run *run = &service->run;
+    if (stops)
+        return service_is_at_rest(service)                ? EXIT_SUCCESS
+               : service_goal(service) == SERVICE_RUNNING ? EXIT_FAILURE
+                                                          : -1;
+    if (run->exits >= awaited_run)
+        return run->oneshot && run->ready ? EXIT_SUCCESS : EXIT_FAILURE;
+    if (service_is_at_rest(service))
+        return EXIT_FAILURE;
+    if (run->starts < awaited_run || !run->ready)
+        return -1;
+    return service->def->notify || (now_ns() - run->started_ns >= SETTLED_NS &&
+                                    service->child.pid && has_reached_its_program(service))
+               ? EXIT_SUCCESS
+               : -1;
+}
+
+static void on_poll(struct timer *timer)
+{
+    struct init *init = CONTAINER_OF(timer, struct init, waiters_poll);
+    for (struct connection *connection = init->control.connections, *next; connection;
+         connection = next) {
+        struct control_request request;
+        char reason[400] = "it has been removed";
+        next = connection->next;
+        if (connection->state != CONNECTION_PARKED || !connection->ticket ||
+            control_request_decode(connection->data.data, connection->data.length, &request) < 0)
+            continue;
+        const struct service *service =
+            service_find_with_arguments(&init->supervisor, request.operand, NULL);
+        int status = service ? outcome(service, equal(request.command, "stop"), connection->ticket)
+                             : EXIT_FAILURE;
+        if (status < 0)
+            loop_set_timer(&init->loop, timer, now_ns() + POLL_NS);
+        else if (status == EXIT_SUCCESS)
+            control_answer(connection, status, "%s", "");
+        else
+            control_answer(connection, status, "%s: %s", request.operand,
+                           service ? service_reason(service, reason, sizeof(reason)) : reason);
+    }
+}
+
+void waiter_add(struct init *init, struct connection *connection, const struct service *service)
+{
+    connection_park(connection, service->run.starts + (service->run.state != SERVICE_RUNNING));
+    init->waiters_poll.on_expiry = on_poll;
+    loop_set_timer(&init->loop, &init->waiters_poll, 1);
+}

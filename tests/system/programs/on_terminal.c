@@ -1,0 +1,17 @@
+/* on_terminal PROGRAM [ARGUMENT]...: runs it on a terminal, and passes on what it prints. */
+#include <pty.h>
+#include <unistd.h>
+
+int main(int argc, char **argv)
+{
+    char bytes[4096];
+    int terminal;
+    if (argc < 2)
+        return 2;
+    if (forkpty(&terminal, NULL, NULL, NULL) == 0)
+        _exit(execvp(argv[1], argv + 1));
+    for (ssize_t count; (count = read(terminal, bytes, sizeof(bytes))) > 0;)
+        if (write(STDOUT_FILENO, bytes, (size_t)count) < 0)
+            return 1;
+    return 0;
+}
