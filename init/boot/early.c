@@ -34,6 +34,13 @@ static const struct {
     { "/dev/console", 5, 1, 0600 }, { "/dev/ptmx", 5, 2, 0666 },
 };
 
+static const char *const links[][2] = {
+    { "/proc/self/fd", "/dev/fd" },
+    { "/proc/self/fd/0", "/dev/stdin" },
+    { "/proc/self/fd/1", "/dev/stdout" },
+    { "/proc/self/fd/2", "/dev/stderr" },
+};
+
 bool early_detect_container(void)
 {
     /* Only the first pid namespace may decide on that key. */
@@ -89,6 +96,8 @@ void early_prepare(bool in_container)
             log_error("cannot mount %s on %s: %s", mounts[i].type, mounts[i].path,
                       strerror(-errors[i]));
 
+    for (size_t i = 0; i < ARRAY_SIZE(links); i++)
+        (void)!symlink(links[i][0], links[i][1]);
     mkdir(SOCKET_FOLDER, 0755);
     close(open("/dev/.booting", O_WRONLY | O_CREAT | O_CLOEXEC, 0));
 }

@@ -134,7 +134,7 @@ int query_blame(struct query *query)
              item < items.list + items.count && length_of(item) >= MILLISECOND; item++) {
             table_add(&table, PLAIN, "%s", format_duration(text, length_of(item)));
             table_add(&table, FAINT, "%s", kind_names[item->kind]);
-            table_add(&table, PLAIN, "%s", item->span.text);
+            table_add(&table, PLAIN, "%.*s", LABEL_LENGTH_MAX, item->span.text);
             table_add(&table, FAINT, "%s", item->span.origin);
         }
         table_print(&table, &query->report);

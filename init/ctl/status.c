@@ -16,10 +16,10 @@ static const char *describe_last_exit(const struct service *service, char *text,
     char exit[64];
     if (run->reason == REASON_CANNOT_START)
         string_format(text, size, "not started: %s", service_fault(service, &scratch));
-    else if (run->reason == REASON_TIMED_OUT || run->reason == REASON_SILENT)
+    else if (run->killed_for == REASON_TIMED_OUT || run->killed_for == REASON_SILENT)
         string_copy(text, size,
-                    run->reason == REASON_SILENT ? "it was killed for missing its watchdog"
-                                                 : "it was killed at its timeout_period");
+                    run->killed_for == REASON_SILENT ? "it was killed for missing its watchdog"
+                                                     : "it was killed at its timeout_period");
     else if (run->short_runs >= 2 && !run->oneshot)
         string_format(text, size, "crash loop: %u runs in a row were under a second; the last %s",
                       run->short_runs, describe_exit(exit, run->last_status));

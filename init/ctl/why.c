@@ -170,12 +170,14 @@ static void explain_action(struct inquiry *inquiry, const struct action *action,
 
 static bool starts(const struct command *command, const void *service_pointer)
 {
-    const struct service_def *def = ((const struct service *)service_pointer)->def;
+    const struct service *service = service_pointer;
+    const struct service_def *def = service->def;
     const char *keyword = command->words[0], *last = keyword;
     for (char **word = command->words; *word; word++)
         last = *word;
     if (IS_ONE_OF(keyword, "class_start", "class_restart"))
-        return word_index(last, (const char *const *)def->classes) >= 0;
+        return word_index(last, (const char *const *)def->classes) >= 0 &&
+               (service->run.state == SERVICE_IDLE || equal(keyword, "class_restart"));
     if (equal(keyword, "setprop"))
         return IS_ONE_OF(command->words[1], "ctl.start", "ctl.restart") && equal(last, def->name);
     return IS_ONE_OF(keyword, "start", "restart", "exec_start", "enable") && equal(last, def->name);

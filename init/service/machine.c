@@ -227,6 +227,7 @@ static enum service_state on_exit_event(const struct step *step)
         return run->state;
     run->pid = 0;
     run->exits++;
+    run->killed_for = run->reason;
     run->ended_ns = step->now;
     if (run->state == SERVICE_RUNNING)
         return on_own_exit(step);

@@ -60,8 +60,9 @@ enum service_reason {
 struct service_run {
     enum service_state state;
     enum service_reason reason;
-    pid_t pid;       /* the group's leader; it may be gone while the group drains */
-    int last_status; /* as from wait */
+    enum service_reason killed_for; /* what `reason` was at its last exit */
+    pid_t pid;                      /* the group's leader; it may be gone while the group drains */
+    int last_status;                /* as from wait */
     uint32_t starts, exits;
     uint32_t short_runs;  /* in a row */
     uint32_t wave;        /* of restarts that onrestart lines pass on */

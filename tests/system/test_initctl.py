@@ -167,7 +167,7 @@ def test_the_socket_checks_its_caller(guest):
     assert "no action waits for the event 'typo'" in guest.refused("initctl trigger typo")
     for command in ["trigger maintenance", "log", "log crashing", "stop web", "last-reboot"]:
         assert "permission denied" in guest.refused(f"as 1000 1000 initctl {command}")
-    assert "cannot open config" not in guest.run("as 1000 1000 initctl status crashing")
+    assert json.loads(guest.run("as 1000 1000 initctl status --json crashing"))["output"] == []
     guest.refused("as 1234 1 initctl trigger boot")
     guest.run("as 1234 1 initctl trigger maintenance; getprop --wait maintained")
 

@@ -22,11 +22,13 @@ def from_tarball(folder):
     tarball = max((ROOT / "build").glob("ainit-*.tar.gz"), key=os.path.getmtime)
     host_tool("tar", "-xf", tarball, "-C", folder)
     # As a distribution would build: with a toolchain and flags of its own.
-    (folder / "libcap.pc").write_text("Name: libcap\nDescription:\nVersion: 2\nLibs: -lcap\n")
+    libraries = f"-lcap {BUILD}/obj/lib/debian/fortify.o"
+    (folder / "libcap.pc").write_text(
+        f"Name: libcap\nDescription:\nVersion: 2\nLibs: {libraries}\n"
+    )
     return next(folder.glob("ainit-*")), [
         f"CC=gcc -specs={BUILD}/sysroot/gcc.specs",
         f"PKG_CONFIG=env PKG_CONFIG_LIBDIR={folder} pkg-config",
-        f"LDFLAGS={BUILD}/obj/lib/debian/fortify.o",
         *["CFLAGS=-O0", "SELINUX=0"],
     ]
 
