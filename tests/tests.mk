@@ -1,13 +1,12 @@
 # Tests and linters. TESTS narrows a run: make test TESTS='tests/system/test_services.py -k restart'
 
-TEST_PACKAGES := python3-pytest=pytest.py python3-pytest-xdist=xdist.py gcc=gcc libc6-dev=stdio.h \
-	libcmocka-dev=cmocka.h libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h \
-	g++=g++ pkgconf=pkg-config fdisk=sfdisk cryptsetup-bin=veritysetup squashfs-tools=mksquashfs \
-	erofs-utils=mkfs.erofs f2fs-tools=mkfs.f2fs secilc=secilc dbus-daemon=dbus-daemon \
-	dbus-bin=dbus-send man-db=man git=git
-LINT_PACKAGES := clang-format=clang-format clang-tidy=clang-tidy shellcheck=shellcheck \
-	black=black flake8=flake8 mypy=mypy libcmocka-dev=cmocka.h libcap-dev=sys/capability.h \
-	libselinux1-dev=selinux/selinux.h
+HOST_LIBRARIES := libcap-dev=sys/capability.h libselinux1-dev=selinux/selinux.h
+TEST_PACKAGES := $(HOST_LIBRARIES) python3-pytest=pytest.py python3-pytest-xdist=xdist.py \
+	gcc=gcc g++=g++ libcmocka-dev=cmocka.h pkgconf=pkg-config git=git man-db=man fdisk=sfdisk \
+	cryptsetup-bin=veritysetup squashfs-tools=mksquashfs erofs-utils=mkfs.erofs \
+	f2fs-tools=mkfs.f2fs secilc=secilc dbus-daemon=dbus-daemon dbus-bin=dbus-send
+LINT_PACKAGES := $(HOST_LIBRARIES) libcmocka-dev=cmocka.h clang-format=clang-format \
+	clang-tidy=clang-tidy shellcheck=shellcheck black=black flake8=flake8 mypy=mypy
 
 # Programs that tests run inside the guest.
 GUEST_PROGRAMS := $(patsubst tests/system/programs/%.c,$(BUILD)/test/%,$(wildcard tests/system/programs/*.c))
@@ -33,7 +32,27 @@ $(UNIT)/run: $(UNIT_OBJECTS)
 
 -include $(UNIT_OBJECTS:.o=.d)
 
-.PHONY: test test-programs lint format
+# make fuzz [FUZZ_SECONDS=300] [FUZZ_TARGETS='rc fstab']. FUZZ_SECONDS=0 is a short, seeded pass.
+FUZZ := build/fuzz
+FUZZ_SECONDS ?= 300
+FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ)/%.o,$(filter-out init/main.c,$(SOURCES)) $(wildcard tests/fuzz/*.c))
+
+$(FUZZ)/%.o: %.c
+	$(call SAY,CC)
+	$(Q)clang $(HOST_LANGUAGE) $(SANITIZE) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
+
+$(FUZZ)/run: $(FUZZ_OBJECTS)
+	$(call SAY,LINK)
+	$(Q)clang $(SANITIZE) -fsanitize=fuzzer -o $@ $^ -lcap -lselinux
+
+-include $(FUZZ_OBJECTS:.o=.d)
+
+.PHONY: test test-programs fuzz lint format
+
+fuzz:
+	@$(NEED) python3=python3 clang=clang libclang-rt-dev=clang g++=g++ $(HOST_LIBRARIES)
+	@$(MAKE) -j$(JOBS) $(FUZZ)/run
+	@$(PYTHON) tests/fuzz/run.py --seconds $(FUZZ_SECONDS) $(FUZZ)/run $(FUZZ_TARGETS)
 
 test-programs: all $(GUEST_PROGRAMS) $(UNIT)/run
 
