@@ -1,6 +1,9 @@
 #include "init/init.h"
 
+#include <sys/mman.h>
+
 #include "init/boot/selinux.h"
+#include "init/boot/signals.h"
 #include "init/boot/steps.h"
 #include "init/rc/parser.h"
 #include "lib/strings.h"
@@ -68,17 +71,47 @@ int init_assemble(struct init *init, const struct service_effects *effects)
     return queue_open(&init->queue, &init->store.source);
 }
 
-int init_read_config(struct init *init)
+bool insist_again(const char *what, int error, unsigned *tries)
+{
+    if (error >= 0)
+        return false;
+    if ((*tries)++ == 0)
+        log_fatal("cannot %s: %s; trying again", what, strerror(-error));
+    sleep_ns(MIN(*tries, 1000) * MILLISECOND);
+    return true;
+}
+
+void init_start_supervising(struct init *init)
+{
+    init->keeps_sources = true;
+    insist("catch signals", signals_start(init));
+    insist("make a pipe", children_open(&init->children));
+}
+
+int init_serve_properties(struct init *init, int fd)
+{
+    return store_serve(&init->store, fd);
+}
+
+int init_make_config(const struct init *init, const struct reader *reader, struct config **made)
 {
     struct config *config = config_create();
     int error = config ? boot_steps_add(config) : -ENOMEM;
+    if (error == 0 && init->keeps_sources &&
+        (config->sources_fd = memfd_create("sources", MFD_CLOEXEC)) < 0)
+        error = -errno;
     if (error == 0)
-        error = config_read_boot_files(config, &init->reader);
+        error = config_read_boot_files(config, reader);
     if (error < 0)
         config_free(config);
-    else
-        init->config = config;
+    *made = error < 0 ? NULL : config;
     return error;
+}
+
+int init_read_config(struct init *init)
+{
+    config_free(init->config);
+    return init_make_config(init, &init->reader, &init->config);
 }
 
 /* Telling init of every node would slow coldplug down, so ueventd does so only if it matters. */

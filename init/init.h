@@ -9,6 +9,7 @@
 #include "init/service/keychords.h"
 #include "init/service/processes.h"
 #include "init/service/spawn.h"
+#include "init/state/state.h"
 #include "lib/usage.h"
 #include "property/store.h"
 
@@ -38,9 +39,11 @@ struct init {
     unsigned relabellings;
     struct watch signals;
     struct shutdown shutdown;
+    struct maintenance maintenance;
     struct server control;
     struct timer waiters_poll;
     bool in_container, spares_host;
+    bool keeps_sources; /* of its configs, for a re-exec */
 
     /* Set for a plan, where only what is in this structure may change. It is told each command. */
     void (*rehearsal)(struct init *init, const struct action *action,
@@ -52,8 +55,18 @@ extern const struct program init_program;
 
 /* Wires up the parts that touch nothing outside the process. The store's writer must be open. */
 int init_assemble(struct init *init, const struct service_effects *effects);
+/* Catches signals and gets ready for children, in PID 1 alone. */
+void init_start_supervising(struct init *init);
+int init_serve_properties(struct init *init, int fd);
 /* Reads the rc files of a boot, with the built-in steps in front. */
+int init_make_config(const struct init *init, const struct reader *reader, struct config **made);
+/* The same, in place of any that it has. */
 int init_read_config(struct init *init);
 /* Makes queue and services follow the config, once it has grown. */
 int init_bind_config(struct init *init);
 void init_free(struct init *init);
+
+/* For what there is no init without. To exit would be a kernel panic, so it tries until it works.
+ */
+#define insist(what, step) for (unsigned tries_ = 0; insist_again(what, step, &tries_);)
+bool insist_again(const char *what, int error, unsigned *tries);

@@ -30,6 +30,19 @@ int fd_read_all(int fd, size_t limit, struct buffer *content)
     return -EFBIG;
 }
 
+int fd_read_whole(int fd, struct buffer *content)
+{
+    struct stat status;
+    buffer_free(content);
+    if (fstat(fd, &status) < 0)
+        return -errno;
+    if (status.st_size > INT32_MAX || !buffer_reserve(content, (size_t)status.st_size))
+        return -ENOMEM;
+    ssize_t count = pread(fd, content->data, (size_t)status.st_size, 0);
+    buffer_truncate(content, (size_t)MAX(count, 0));
+    return count < 0 ? -errno : 0;
+}
+
 int fd_write_all(int fd, const void *bytes, size_t length)
 {
     for (size_t done = 0; done < length;) {

@@ -20,6 +20,11 @@ struct import_frame {
 
 static int read_path(struct importer *importer, const char *path, struct origin from);
 
+const char *importer_identity(const struct importer *importer)
+{
+    return importer->frame ? importer->frame->identity : "";
+}
+
 int importer_add(struct importer *importer, const struct statement *statement)
 {
     const struct reader *reader = importer->reader;
@@ -147,6 +152,8 @@ static int read_path(struct importer *importer, const char *path, struct origin 
     AUTO_STRINGS struct vector names = { 0 };
     struct stat status = { 0 };
     int error = inspect(importer->reader, path, &status, &names);
+    if (error_is_transient(error))
+        return -ENOMEM;
     if (error < 0 && error != -ENOENT)
         diagnose(importer->reader->diagnostics, SEVERITY_ERROR, from, "cannot read %s: %s", path,
                  strerror(-error));

@@ -23,18 +23,22 @@ static struct {
     const struct ring *ring;
 } sink = { .program = "init", .fd = STDERR_FILENO, .level = LOG_LEVEL_INFO };
 
-void log_to_stream(const char *program, int fd)
+void log_adopt(const char *program, int fd, bool is_kmsg)
 {
     sink.program = program;
     sink.fd = fd;
-    sink.is_kmsg = false;
+    sink.is_kmsg = is_kmsg;
+}
+
+void log_to_stream(const char *program, int fd)
+{
+    log_adopt(program, fd, false);
 }
 
 void log_to_kmsg(const char *program)
 {
     int fd = open("/dev/kmsg", O_WRONLY | O_CLOEXEC | O_NONBLOCK);
-    log_to_stream(program, fd >= 0 ? fd : STDERR_FILENO);
-    sink.is_kmsg = fd >= 0;
+    log_adopt(program, fd >= 0 ? fd : STDERR_FILENO, fd >= 0);
 }
 
 int log_descriptor(void)

@@ -7,8 +7,8 @@
 
 /*
  * In raw_clone the child wakes on its new stack with nothing but registers, so `entry` waits in
- * one that the kernel keeps. clone takes the address to clear as its fourth argument on x86, and
- * as its fifth on ARM.
+ * one that the kernel keeps. clone takes the address to clear, which follows the entry's function,
+ * as its fourth argument on x86, and as its fifth on ARM.
  */
 
 /* clang-format off */
@@ -22,7 +22,7 @@ FUNCTION(raw_syscall5,
 
 FUNCTION(raw_clone,
     "mov %r8, %rax\n"
-    "mov %rdx, %r10\n"
+    "lea 8(%rcx), %r10\n"
     "mov %rcx, %r9\n"
     "syscall\n"
     "test %rax, %rax\n"
@@ -42,7 +42,7 @@ FUNCTION(raw_syscall5,
 
 FUNCTION(raw_clone,
     "mov x8, x4\n"
-    "mov x4, x2\n"
+    "add x4, x3, #8\n"
     "svc #0\n"
     "cbz x0, 1f\n"
     "ret\n"
@@ -65,7 +65,7 @@ FUNCTION(raw_syscall5,
 FUNCTION(raw_clone,
     "push {r4, r7}\n"
     "ldr r7, [sp, #8]\n"
-    "mov r4, r2\n"
+    "add r4, r3, #4\n"
     "svc #0\n"
     "cmp r0, #0\n"
     "beq 1f\n"

@@ -212,15 +212,35 @@ static void on_client(struct watch *listener)
         loop_set_timer(server->loop, &server->retry, now_ns() + ACCEPT_RETRY_NS);
         return;
     }
+    server_adopt(server, fd, NULL, 0, false, 0);
+}
+
+void server_adopt(struct server *server, int fd, const char *bytes, size_t length, bool is_parked,
+                  uint64_t ticket)
+{
     struct connection *connection = server->spare;
     socklen_t size = sizeof(connection->peer);
     connection->watch.fd = fd;
-    connection->state = CONNECTION_READING;
+    connection->state = is_parked ? CONNECTION_PARKED : CONNECTION_READING;
+    connection->ticket = ticket;
     buffer_truncate(&connection->data, 0);
-    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &connection->peer, &size) < 0)
+    buffer_append(&connection->data, bytes, length);
+    if (connection->data.length != length ||
+        getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &connection->peer, &size) < 0)
         hang_up(connection);
+    else if (is_parked)
+        settle(connection);
     else
         on_connection_ready(&connection->watch);
+}
+
+void server_pause(struct server *server, bool paused)
+{
+    loop_set_timer(server->loop, &server->retry, 0);
+    if (paused)
+        loop_watch(server->loop, &server->listener, 0);
+    else
+        on_retry(&server->retry);
 }
 
 int server_start(struct server *server, struct loop *loop, int fd)

@@ -1,5 +1,6 @@
 #include "lib/text.h"
 
+#include "lib/failure.h"
 #include "lib/files.h"
 #include "lib/strings.h"
 
@@ -103,6 +104,9 @@ int text_load(const struct reader *reader, const char *path, struct buffer *text
         error = file_read(real_path, TEXT_FILE_MAX, text, status);
     if (error == -ENOENT || error == -ENOTDIR)
         return -ENOENT;
+    /* The caller tries again: to go on without the file would be another system. */
+    if (error_is_transient(error))
+        return -ENOMEM;
     if (error == 0 && (status->st_mode & (S_IWGRP | S_IWOTH))) {
         /* A lone file's mode says little about the mode it will have in an image. */
         diagnose(reader->diagnostics, reader->standalone ? SEVERITY_WARNING : SEVERITY_ERROR,

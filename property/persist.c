@@ -70,10 +70,11 @@ static void on_kick(struct timer *timer)
         finish_save(persist, pid);
 }
 
-int persist_load(struct persist *persist, const char *folder, struct failure *failure)
+int persist_load(struct persist *persist, const char *folder, bool same_boot,
+                 struct failure *failure)
 {
     struct persist_table table = { 0 };
-    struct persist_chores chores = { 0 };
+    struct persist_chores chores = { .same_boot = same_boot };
     char *folder_copy = strdup(folder);
     int error = folder_copy ? persist_read_folder(folder, &table, &chores) : -ENOMEM;
     if (error < 0) {

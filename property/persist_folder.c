@@ -90,7 +90,7 @@ int persist_read_folder(const char *folder, struct persist_table *table,
     }
     if (error == -ENOENT || chores->keep_damaged_file)
         error = read_per_name_files(folder, table, chores);
-    return error < 0 ? error : apply_staged_values(table, chores);
+    return error < 0 || chores->same_boot ? error : apply_staged_values(table, chores);
 }
 
 /* A second name, so that the store itself is there at every moment. */

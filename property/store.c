@@ -138,14 +138,29 @@ int store_load_files(struct property_store *store, enum prop_file_set set,
 int store_load_persistent(struct property_store *store, struct failure *failure)
 {
     const char *folder = store_get(store, "ro.init.persist_dir");
-    int error =
-        persist_load(&store->persist, folder && *folder ? folder : PERSIST_DEFAULT_FOLDER, failure);
+    int error = persist_load(&store->persist, folder && *folder ? folder : PERSIST_DEFAULT_FOLDER,
+                             store->persist.folder != NULL, failure);
     if (error < 0)
         return error;
     vector_each(struct persist_entry, entry, &store->persist.table.entries)
         store_publish(store, entry->name, entry->value);
     store_publish(store, "ro.persistent_properties.ready", "true");
     return 0;
+}
+
+int store_resume_persistent(struct property_store *store, const char *folder,
+                            struct failure *failure)
+{
+    int error = persist_load(&store->persist, folder, true, failure);
+    /* The area has what was acknowledged. The file may be a save ahead of it, or one behind. */
+    vector_each(struct persist_entry, entry, &store->persist.table.entries) {
+        const char *value = store_get(store, entry->name);
+        if (value)
+            persist_put(&store->persist, entry->name, value);
+        else
+            store_publish(store, entry->name, entry->value);
+    }
+    return error;
 }
 
 void store_start(struct property_store *store, struct loop *loop)

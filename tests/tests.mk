@@ -30,7 +30,16 @@ $(UNIT)/run: $(UNIT_OBJECTS)
 	$(call SAY,LINK)
 	$(Q)gcc $(SANITIZE) -o $@ $^ -lcmocka -lcap -lselinux
 
--include $(UNIT_OBJECTS:.o=.d)
+# A build in which one call fails. What runs on a shared-memory child's stack has no sanitizer.
+WRAPPED = $(shell sed -n 's/^WRAP([^,]*, \([a-z0-9_]*\),.*/\1/p' tests/inject/wrappers.c) _exit
+INJECTING_OBJECTS := $(patsubst %.c,$(UNIT)/%.o,$(SOURCES) tests/inject/wrappers.c)
+$(UNIT)/init/service/child.o $(UNIT)/init/service/spawn.o: SANITIZE := -O1 -g
+
+$(UNIT)/injecting-init: $(INJECTING_OBJECTS)
+	$(call SAY,LINK)
+	$(Q)gcc $(SANITIZE) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ -lcap -lselinux
+
+-include $(UNIT_OBJECTS:.o=.d) $(INJECTING_OBJECTS:.o=.d)
 
 # make fuzz [FUZZ_SECONDS=300] [FUZZ_TARGETS='rc fstab']. FUZZ_SECONDS=0 is a short, seeded pass.
 FUZZ := build/fuzz
@@ -54,7 +63,7 @@ fuzz:
 	@$(MAKE) -j$(JOBS) $(FUZZ)/run
 	@$(PYTHON) tests/fuzz/run.py --seconds $(FUZZ_SECONDS) $(FUZZ)/run $(FUZZ_TARGETS)
 
-test-programs: all $(GUEST_PROGRAMS) $(UNIT)/run
+test-programs: all $(GUEST_PROGRAMS) $(UNIT)/run $(UNIT)/injecting-init
 
 test:
 	@$(NEED) $(GUEST_PACKAGES) $(TEST_PACKAGES)

@@ -30,6 +30,8 @@ const char *cause_describe(const struct init *init, struct cause cause, char *te
         string_copy(text, size,
                     cause.kind == CAUSE_KEYCHORD ? "its keychord"
                     : cause.kind == CAUSE_INIT   ? "init itself"
-                                                 : "a command from before the last reload");
+                    : cause.kind == CAUSE_RELOAD
+                        ? "a reload, which removed it"
+                        : "a command from before the last reload or re-exec");
     return text;
 }

@@ -142,13 +142,13 @@ static void import_from_new_mounts(struct command_call *call)
     int error = 0;
     for (char **arg = call->args; *arg && error != -ENOMEM; arg++) {
         if (!is_stage_flag(*arg) && seen_fstab &&
-            (error = config_read(init->config, &init->reader, *arg)) == -ENOENT)
+            (error = config_read_more(init->config, &init->reader, *arg)) == -ENOENT)
             diagnose(init->reader.diagnostics, SEVERITY_WARNING, call->origin,
                      "nothing is imported: %s does not exist", *arg);
         seen_fstab |= !is_stage_flag(*arg);
     }
     if (error != -ENOMEM)
-        error = config_read_missing_folders(init->config, &init->reader);
+        error = config_read_more(init->config, &init->reader, NULL);
     if (init->config->files_read.count != known_files &&
         (init_bind_config(init) < 0 || error == -ENOMEM))
         log_error("%s:%u: out of memory for the rc files on the new mounts", call->origin.file,

@@ -29,6 +29,7 @@ void queue_close(struct queue *queue)
         munmap(queue->events, EVENT_BYTES_MAX);
     free((void *)queue->matched);
     free(queue->history);
+    carried_free(&queue->carried);
     *queue = (struct queue){ 0 };
 }
 
@@ -49,6 +50,12 @@ int queue_bind(struct queue *queue, const struct config *config)
     }
     queue->config = config;
     return 0;
+}
+
+static void tell_observer(struct queue *queue, enum queue_change change, const struct event *event)
+{
+    if (queue->observer)
+        queue->observer(queue, change, event);
 }
 
 static bool admits(struct queue *queue, enum event_kind kind, unsigned depth, size_t size,
@@ -91,6 +98,7 @@ bool queue_push(struct queue *queue, enum event_kind kind, const char *name, con
     queue->tail += size;
     queue->count++;
     queue->high_water = MAX(queue->high_water, queue->tail);
+    tell_observer(queue, QUEUE_PUSHED, event);
     return true;
 }
 
@@ -152,12 +160,24 @@ static void rewind_events(struct queue *queue)
     queue->head = queue->tail = queue->count = queue->high_water = 0;
 }
 
+void queue_drop_head(struct queue *queue)
+{
+    if (queue->count == 0)
+        return;
+    queue->head += ((const struct event *)(queue->events + queue->head))->size;
+    if (--queue->count > 0)
+        return;
+    rewind_events(queue);
+    queue->overflowed = false;
+    queue->loop_reported &= queue->depth > DEPTH_MAX_AFTER_OVERFLOW;
+}
+
 static void take_event(struct queue *queue)
 {
     const struct event *event = (const struct event *)(queue->events + queue->head);
     const struct vector *actions = candidates(queue->config, event);
     enum event_kind kind = event->kind;
-    queue->matched_count = queue->next_action = queue->next_command = 0;
+    queue->matched_count = queue->next_action = queue->next_command = queue->handed_out = 0;
     queue->event_cause = event->cause;
     queue->depth = event->depth;
     for (size_t i = 0; actions && i < actions->count; i++) {
@@ -168,15 +188,12 @@ static void take_event(struct queue *queue)
         if (action->commands.count > 0 && matches(queue, action, event))
             queue->matched[queue->matched_count++] = action;
     }
-    queue->head += event->size;
-    if (--queue->count == 0) {
-        rewind_events(queue);
-        queue->overflowed = false;
-        queue->loop_reported &= queue->depth > DEPTH_MAX_AFTER_OVERFLOW;
-    }
-    queue->property_triggers |= kind == EVENT_SWEEP;
+    /* The sweep is queued before this event goes, so that no crash finds neither. */
     if (kind == EVENT_SCHEDULE_SWEEP)
         queue_push(queue, EVENT_SWEEP, "", "");
+    queue_drop_head(queue);
+    queue->property_triggers |= kind == EVENT_SWEEP;
+    tell_observer(queue, QUEUE_TAKEN, NULL);
 }
 
 const struct action *queue_current_action(const struct queue *queue)
@@ -207,7 +224,8 @@ const struct command *queue_next(struct queue *queue)
         queue->next_command = 0;
     }
     const struct action *action = queue_current_action(queue);
-    if (queue->next_command == 0) {
+    queue->handed_out++;
+    if (queue->next_command == 0 && action->index < queue->action_capacity) {
         struct action_history *history = &queue->history[action->index];
         *history = (struct action_history){ history->runs + 1, history->chances, queue->event_cause,
                                             now_ns() };
@@ -224,6 +242,25 @@ void queue_note_pause(struct queue *queue)
 void queue_clear(struct queue *queue)
 {
     rewind_events(queue);
-    queue->matched_count = queue->next_action = queue->next_command = 0;
+    queue->matched_count = queue->next_action = queue->next_command = queue->handed_out = 0;
     queue->depth = 0;
+    tell_observer(queue, QUEUE_CLEARED, NULL);
+}
+
+void queue_carry(struct queue *queue, const struct carried *carried, uint32_t position)
+{
+    carried_free(&queue->carried);
+    queue->carried = *carried;
+    queue->matched[0] = &queue->carried.action;
+    queue->matched_count = 1;
+    queue->next_action = 0;
+    queue->next_command = queue->handed_out =
+        (uint32_t)MIN(position, carried->action.commands.count);
+}
+
+const struct command *queue_last_command(const struct queue *queue)
+{
+    const struct action *action = queue_current_action(queue);
+    return action && queue->next_command > 0 ? action->commands.items[queue->next_command - 1]
+                                             : NULL;
 }

@@ -5,6 +5,7 @@
 
 #define QUEUED_EVENTS_MAX 100000
 
+/* The values of the enums here are in the saved state. */
 enum cause_kind {
     CAUSE_NONE,
     CAUSE_INIT,    /* init's own doing: the boot, a shutdown, a service that changed state */
@@ -13,6 +14,7 @@ enum cause_kind {
     CAUSE_CLIENT,  /* the process `who`, of the user `what` */
     CAUSE_KEYCHORD,
     CAUSE_FORGOTTEN, /* a command of the configuration before a reload */
+    CAUSE_RELOAD,
 };
 
 struct cause {
@@ -42,7 +44,25 @@ struct action_history {
     int64_t began_ns;
 };
 
+/* Commands that belong to no config. */
+struct carried {
+    struct arena arena;
+    struct action action;
+};
+
+int carried_start(struct carried *carried, const char *trigger);
+int carried_add(struct carried *carried, struct origin origin, char *const *words, size_t count);
+void carried_free(struct carried *carried);
+
+enum queue_change {
+    QUEUE_PUSHED,
+    QUEUE_TAKEN,
+    QUEUE_CLEARED
+};
+
 struct queue {
+    /* Optional. The event is given for QUEUE_PUSHED. */
+    void (*observer)(struct queue *queue, enum queue_change change, const struct event *event);
     const struct config *config;
     const struct property_source *properties;
     struct cause cause; /* of whatever is being done at this moment */
@@ -57,6 +77,8 @@ struct queue {
     unsigned depth;
     const struct action **matched;
     size_t matched_count, next_action, next_command;
+    uint32_t handed_out; /* of all their commands */
+    struct carried carried;
 
     struct action_history *history; /* by action index */
     size_t action_capacity;
@@ -82,5 +104,12 @@ const struct action *queue_current_action(const struct queue *queue);
 /* Time has passed, so the events from here on are no runaway loop. */
 void queue_note_pause(struct queue *queue);
 void queue_clear(struct queue *queue);
+
+/* Makes these the commands in hand, with `position` of them begun. Takes `carried`. */
+void queue_carry(struct queue *queue, const struct carried *carried, uint32_t position);
+/* The command last handed out, or NULL. */
+const struct command *queue_last_command(const struct queue *queue);
+/* Removes the first event without a look at it. */
+void queue_drop_head(struct queue *queue);
 
 bool term_holds(const struct term *term, const struct property_source *properties);

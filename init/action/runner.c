@@ -114,18 +114,20 @@ static void attempt(struct runner *runner)
 {
     struct failure failure;
     struct queue *queue = &runner->init->queue;
+    /* Noted as begun before it is, so that a command that crashes init is not run again. */
+    state_note_the_rest(runner->init);
     queue->cause = runner->cause;
     int error = dispatch(runner, &failure);
     queue->cause = (struct cause){ .kind = CAUSE_INIT };
 
     /* A boot must not lose a command to a shortage of memory or descriptors that soon passes. */
-    if (error_is_transient(error) && runner->command->spec->place != IN_MODEL &&
-        now_ns() - runner->began_ns < RETRY_FOR_NS) {
+    if (error_is_transient(error) && now_ns() - runner->began_ns < RETRY_FOR_NS) {
         runner->wait = WAIT_RETRY;
         runner_set_timeout(runner, RETRY_NS);
     } else if (error < 0 || runner->wait == WAIT_NONE) {
         runner_finish(runner, error, &failure);
     }
+    state_note_the_rest(runner->init);
 }
 
 static void on_timeout(struct timer *timer)
@@ -191,6 +193,7 @@ static void step_queue(struct init *init)
         log_message(built_in ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "action '%s' (%s:%u)",
                     action->trigger, action->origin.file, action->origin.line);
         store_show(&init->store, "init.action", action->trigger);
+        state_note_action(init, action->index);
         timeline_enter_stage(&init->timeline, action->event ?: "(property triggers)");
     }
     store_show(&init->store, "init.command", command_text(command->words, text, sizeof(text)));
@@ -227,17 +230,22 @@ bool runners_step(struct init *init)
         worker_dismiss(runner);
         service_handle(&init->supervisor, service, SERVICE_HOOKS_DONE);
     }
-    if (init->runner.wait == WAIT_NONE)
+    bool is_held = init->maintenance.phase == MAINTENANCE_REEXEC;
+    if (init->runner.wait == WAIT_NONE && !is_held)
         step_queue(init);
     if (init->queue_was_busy && init->runner.wait == WAIT_NONE && !queue_has_work(&init->queue)) {
         init->queue_was_busy = false;
-        init->timeline.booted_ns = init->timeline.booted_ns ?: now_ns();
+        if (!init->timeline.booted_ns) {
+            init->timeline.booted_ns = now_ns();
+            state_note_timeline(init);
+        }
         worker_dismiss(&init->runner);
         store_show(&init->store, "init.action", "");
         store_show(&init->store, "init.command", "");
     }
     for (const struct runner *runner = &init->runner; runner; runner = runner->next)
-        more |= runner->wait == WAIT_NONE && (runner->service || queue_has_work(&init->queue));
+        more |= runner->wait == WAIT_NONE &&
+                (runner->service || (queue_has_work(&init->queue) && !is_held));
     return more;
 }
 

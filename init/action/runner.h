@@ -8,6 +8,7 @@
 #include "init/action/queue.h"
 #include "lib/loop.h"
 
+/* Its values are in the saved state. */
 enum wait_kind {
     WAIT_NONE,
     WAIT_WORKER,
@@ -20,7 +21,7 @@ enum wait_kind {
 struct worker {
     struct watch channel;
     pid_t pid;
-    bool for_vendor;
+    bool for_vendor, is_adopted;
 };
 
 struct runner {

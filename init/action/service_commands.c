@@ -33,6 +33,7 @@ static void restart(struct command_call *call, struct service *service)
     service_handle(&call->init->supervisor, service, SERVICE_RESTART);
     if (origin)
         service->run.wave = origin->run.wave;
+    service_changed(service);
 }
 
 /* A service that cannot start says so itself, so the command does not fail as well. */

@@ -66,7 +66,12 @@ static int export(struct command_call *call, const char *name, const char *value
         return fail(call->failure, "more than the limit of %d exported variables", EXPORTS_MAX);
     /* The worker hands them to fsck and its like. */
     worker_dismiss(call->runner);
-    return environment_set(&call->init->exports, name, value) ? 0 : fail_no_memory(call->failure);
+    struct vector *exports = &call->init->exports;
+    if (!environment_set(exports, name, value))
+        return fail_no_memory(call->failure);
+    state_note_export(
+        exports->items[environment_find((char **)exports->items, exports->count, name)]);
+    return 0;
 }
 
 static int run_export(struct command_call *call)

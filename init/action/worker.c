@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "init/init.h"
+#include "lib/expand.h"
 #include "lib/process.h"
 #include "lib/security.h"
 #include "lib/strings.h"
@@ -150,7 +151,20 @@ static int hire(struct command_call *call)
     }
     worker->pid = MAX(pid, 0);
     worker->for_vendor = call->for_vendor;
+    worker->is_adopted = false;
     return explain(call->failure, pid, "cannot start a process for it");
+}
+
+void worker_adopt(struct runner *runner, int channel, pid_t pid, bool for_vendor)
+{
+    struct failure unused;
+    runner->worker = (struct worker){
+        { .fd = channel, .on_ready = on_reply }, pid, for_vendor, .is_adopted = true
+    };
+    if (expand_words(runner->command->words, &runner->init->store.source, &runner->arena,
+                     &runner->words, &unused) < 0 ||
+        loop_watch(&runner->init->loop, &runner->worker.channel, EPOLLIN) < 0)
+        worker_dismiss(runner);
 }
 
 int worker_delegate(struct command_call *call, const struct command_spec *spec)
@@ -162,7 +176,8 @@ int worker_delegate(struct command_call *call, const struct command_spec *spec)
         buffer_append(&request, *arg, strlen(*arg) + 1);
     if (request.failed)
         return fail_no_memory(call->failure);
-    if (runner->worker.for_vendor != call->for_vendor)
+    /* An adopted one may have its code at other addresses than ours. */
+    if (runner->worker.for_vendor != call->for_vendor || runner->worker.is_adopted)
         worker_dismiss(runner);
     int error = runner->worker.pid ? 0 : hire(call);
     if (error < 0)

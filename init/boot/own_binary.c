@@ -22,13 +22,13 @@ bool binary_is_ainit(const char *path)
     return found;
 }
 
-int execute_next_stage(const char *argument)
+int open_next_stage_binary(void)
 {
     /* The root's copy lets the ramdisk's go. But it is the running one that has got init's label.
      */
     static const char *const paths[] = { "/init", "/sbin/init", "/system/bin/init" };
     for (size_t i = 0; i < ARRAY_SIZE(paths); i++)
         if (binary_is_ainit(paths[i]) && !security_is_active())
-            execl(paths[i], paths[i], argument, NULL);
-    return or_errno(execl("/proc/self/exe", "/init", argument, NULL));
+            return open(paths[i], O_PATH | O_CLOEXEC);
+    return -1;
 }

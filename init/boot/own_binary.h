@@ -5,5 +5,6 @@
 
 /* Whether the file is some build of ainit. */
 bool binary_is_ainit(const char *path);
-/* Executes the root's own ainit, or else the running one. Returns -errno. */
-int execute_next_stage(const char *argument);
+/* Opens the root's own ainit, for a stage of the boot that starts over. -1 if there is none to use.
+ */
+int open_next_stage_binary(void);

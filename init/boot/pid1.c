@@ -8,7 +8,6 @@
 #include "init/boot/kernel_properties.h"
 #include "init/boot/own_binary.h"
 #include "init/boot/selinux.h"
-#include "init/boot/signals.h"
 #include "init/boot/steps.h"
 #include "init/ctl/server.h"
 #include "init/init.h"
@@ -16,13 +15,6 @@
 #include "lib/strings.h"
 
 #define DEFAULT_PATH "/sbin:/bin:/usr/sbin:/usr/bin:/system/bin:/system/xbin:/vendor/bin"
-#define RETRY_NS (100 * MILLISECOND)
-
-/* Without these parts there is no init, and to exit would be a kernel panic. So it tries again. */
-#define insist(what, step)                                                                         \
-    for (int error_, tries_ = 0; (error_ = (step)) < 0; sleep_ns(RETRY_NS))                        \
-        if (tries_++ == 0)                                                                         \
-    log_fatal("cannot %s: %s; trying again", what, strerror(-error_))
 
 static int create_area(struct area_writer *writer)
 {
@@ -42,11 +34,6 @@ static int open_socket(struct init *init, const char *path, int (*serve)(struct 
         return error;
     log_error("cannot listen at %s: %s", path, strerror(-error));
     return 0;
-}
-
-static int serve_properties(struct init *init, int fd)
-{
-    return store_serve(&init->store, fd);
 }
 
 static void load_properties(struct init *init, int64_t boottime_ns)
@@ -72,7 +59,12 @@ static void load_properties(struct init *init, int64_t boottime_ns)
 static _Noreturn void start_over(struct init *init, const char *stage)
 {
     struct failure failure;
-    failure_set_error(&failure, execute_next_stage(stage), "cannot execute init for its %s", stage);
+    struct handover handover = crash_history();
+    int binary_fd = open_next_stage_binary();
+    handover.stage = stage;
+    failure_set_error(
+        &failure, handover_execute(handover, binary_fd >= 0 ? binary_fd : crash_recovery_binary()),
+        "cannot execute init for its %s", stage);
     boot_fail(&init->store.source, failure.text);
 }
 
@@ -84,13 +76,12 @@ static void run_earlier_stages(struct init *init, const char *stage)
         start_over(init, STAGE_SECOND);
 }
 
-static void start(struct init *init, const char *stage)
+static void boot(struct init *init, const struct handover *handover)
 {
     int64_t boottime_ns = clock_read_ns(CLOCK_BOOTTIME);
     init->in_container = early_detect_container();
     early_prepare(init->in_container);
-    if (*stage)
-        prctl(PR_SET_NAME, "init");
+    crash_recovery_start(init, handover);
     init->timeline.began_ns = now_ns();
     insist("make the log", outputs_start(&init->outputs, -1));
     log_notice("ainit %s is starting", AINIT_VERSION);
@@ -98,18 +89,18 @@ static void start(struct init *init, const char *stage)
     insist("make the event loop", loop_open(&init->loop));
     insist("create the property area", create_area(&init->store.writer));
     insist("make the event queue", init_assemble(init, &process_effects));
-    insist("catch signals", signals_start(init));
-    insist("make a pipe", children_open(&init->children));
+    init_start_supervising(init);
     insist("set PATH", environment_set(&init->exports, "PATH", DEFAULT_PATH) ? 0 : -ENOMEM);
     spawner_start(&init->spawner);
     load_properties(init, boottime_ns);
+    crash_recovery_configure(init);
     if (init->in_container) {
         insist("take over the environment", container_configure(init));
     } else {
-        run_earlier_stages(init, stage);
+        run_earlier_stages(init, handover->stage);
     }
     cgroups_discover(&init->cgroups);
-    insist("serve properties", open_socket(init, PROPERTY_SOCKET_PATH, serve_properties));
+    insist("serve properties", open_socket(init, PROPERTY_SOCKET_PATH, init_serve_properties));
     insist("serve initctl", open_socket(init, CONTROL_SOCKET_PATH, control_serve));
     selinux_label_early_files();
     insist("read the rc files", init_read_config(init));
@@ -123,17 +114,55 @@ static void start(struct init *init, const char *stage)
     boot_queue_events(&init->queue, &init->store);
 }
 
+static void resume(struct init *init, const struct handover *handover)
+{
+    struct failure failure;
+    state_hold(handover->journal_fd, handover->highest_fd);
+    crash_recovery_start(init, handover);
+    if (state_resume(init, handover->journal_fd, &failure) < 0) {
+        log_to_kmsg("init");
+        boot_fail(NULL, failure.text);
+    }
+    crash_recovery_configure(init);
+    log_notice("ainit %s has taken over", AINIT_VERSION);
+}
+
+/* The trial before a re-exec. */
+static int verify_state(const char *descriptor)
+{
+    struct failure failure;
+    int fd;
+    if (!parse_int(descriptor, 0, INT32_MAX, &fd))
+        return usage_error("'%s' is no descriptor", descriptor);
+    return state_verify(fd, &failure) < 0 ? program_error("%s", failure.text)
+                                          : EXIT_STATE_IS_READABLE;
+}
+
 static int init_main(int argc, char **argv)
 {
     static struct init init;
+    struct handover handover;
+    if (getpid() != 1 && argc == 3 && equal(argv[1], STAGE_VERIFY))
+        return verify_state(argv[2]);
     if (getpid() != 1) {
         fputs(init_program.help, stderr);
         return EXIT_USAGE;
     }
-    start(&init, argc == 2 ? argv[1] : "");
+    handover_parse(&handover, argc, argv);
+    if (argc > 1)
+        prctl(PR_SET_NAME, "init");
+    if (equal(handover.stage, STAGE_RESUME))
+        resume(&init, &handover);
+    else
+        boot(&init, &handover);
+    insist("save the state", state_snapshot(&init, false));
+    state_close_leftovers(handover.highest_fd);
+    maintenance_answer(&init, "", EXIT_SUCCESS, "");
+
     /* From here on nothing exits, and every failure is handled where it happens. */
     for (;;) {
         bool has_more = runners_step(&init);
+        state_end_turn(&init);
         loop_turn(&init.loop, !has_more);
     }
 }

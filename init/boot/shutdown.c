@@ -34,14 +34,21 @@ int power_switch(const char *request)
     return (int)raw_syscall(SYS_reboot, LINUX_REBOOT_MAGIC1, LINUX_REBOOT_MAGIC2, command, target);
 }
 
+void fatal_request(const struct property_source *properties, char *request, size_t size)
+{
+    const char *target =
+        properties ? properties->get(properties, "ro.boot.init_fatal_reboot_target") : NULL;
+    string_format(request, size, "reboot,%s", target && *target ? target : "bootloader");
+}
+
 void boot_fail(const struct property_source *properties, const char *why)
 {
     char request[128];
-    const char *target = properties->get(properties, "ro.boot.init_fatal_reboot_target");
-    FORMAT(request, "reboot,%s", target && *target ? target : "bootloader");
+    fatal_request(properties, request, sizeof(request));
     log_fatal("%s: %s", why, request);
     sync();
-    if (!equal(properties->get(properties, "ro.boot.init_fatal_panic") ?: "", "true"))
+    if (!properties ||
+        !equal(properties->get(properties, "ro.boot.init_fatal_panic") ?: "", "true"))
         power_switch(request);
     /* Only a container gets here, or a kernel that was asked to panic. */
     _exit(EXIT_FAILURE);
@@ -294,5 +301,17 @@ int shutdown_request(struct init *init, const char *request, struct failure *fai
     init->supervisor.closing = true;
     shutdown->poll.on_expiry = on_poll;
     loop_set_timer(&init->loop, &shutdown->poll, 1);
+    state_note_the_rest(init);
     return 0;
+}
+
+void shutdown_resume(struct init *init, const char *request, const char *cause,
+                     bool actions_have_begun)
+{
+    struct failure failure;
+    COPY(init->shutdown.cause, cause);
+    if (shutdown_request(init, request, &failure) < 0 || !actions_have_begun)
+        return;
+    init->shutdown.phase = SHUTDOWN_ACTIONS;
+    init->shutdown.phase_deadline_ns = now_ns() + init->shutdown.timeout_ns;
 }

@@ -7,6 +7,7 @@
 
 struct init;
 
+/* The first two values are in the saved state. */
 enum shutdown_phase {
     SHUTDOWN_NONE,
     SHUTDOWN_REQUESTED,
@@ -36,12 +37,18 @@ struct shutdown {
 /* `request` is a value for sys.powerctl. The first one counts. */
 int shutdown_request(struct init *init, const char *request, struct failure *failure);
 
+/* Goes on with one that a crash has interrupted. */
+void shutdown_resume(struct init *init, const char *request, const char *cause,
+                     bool actions_have_begun);
+
 /* Asks the kernel at once, and returns only if it refuses. Safe in a signal handler. */
 int power_switch(const char *request);
 
 /* For a boot that cannot go on: says why, and reboots to the fatal target. */
 struct property_source;
 _Noreturn void boot_fail(const struct property_source *properties, const char *why);
+/* The request for that. Both take NULL if there are no properties. */
+void fatal_request(const struct property_source *properties, char *request, size_t size);
 
 /* Which processes a phase leaves alone. */
 typedef bool spare_test(struct init *init, pid_t pid, pid_t group);

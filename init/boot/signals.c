@@ -16,7 +16,6 @@ static const struct {
 
 static volatile sig_atomic_t pending[NSIG];
 static int wake_fd = -1;
-static const struct area_writer *property_area;
 
 static void wake(int number)
 {
@@ -24,25 +23,28 @@ static void wake(int number)
     raw_syscall(SYS_write, wake_fd, "", 1);
 }
 
-static void on_signal(int number)
+bool signal_is_for_a_child(int number)
 {
-    pid_t self = (pid_t)raw_syscall(SYS_getpid);
-    if (self == 1) {
-        wake(number);
-        return;
-    }
-    /* This is a child that has yet to exec, and the signal was meant to end it. */
     static const unsigned long default_action[8];
+    pid_t self = (pid_t)raw_syscall(SYS_getpid);
+    if (self == 1)
+        return false;
     raw_syscall(SYS_rt_sigaction, number, default_action, NULL, NSIG / 8);
     raw_syscall(SYS_kill, self, number);
+    return true;
 }
 
-/* Root can cut the property file short, and the next touch of the mapping is then a SIGBUS. */
-static void on_bus_error(int number, siginfo_t *info, void *context)
+static void on_signal(int number)
 {
-    (void)context;
-    if (!area_writer_mend(property_area, info->si_addr))
-        signal(number, SIG_DFL);
+    if (!signal_is_for_a_child(number))
+        wake(number);
+}
+
+void signals_requeue(void)
+{
+    for (int number = 1; number < NSIG; number++)
+        if (pending[number])
+            kill(1, number);
 }
 
 void signals_request_reaping(void)
@@ -97,11 +99,10 @@ int signals_start(struct init *init)
     wake_fd = ends[1];
     struct sigaction action = { .sa_handler = on_signal, .sa_flags = SA_RESTART | SA_NOCLDSTOP };
     sigaction(SIGCHLD, &action, NULL);
-    property_area = &init->store.writer;
-    sigaction(SIGBUS, &(struct sigaction){ .sa_sigaction = on_bus_error, .sa_flags = SA_SIGINFO },
-              NULL);
     for (size_t i = 0; i < ARRAY_SIZE(power_signals); i++)
         sigaction(power_signals[i].number, &action, NULL);
+    sigemptyset(&action.sa_mask);
+    sigprocmask(SIG_SETMASK, &action.sa_mask, NULL);
     /* Whatever ran before the exec may have left children. */
     signals_request_reaping();
     return 0;

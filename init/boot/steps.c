@@ -26,8 +26,9 @@ static int wait_for_coldplug(struct command_call *call)
 static int note_coldplug_time(struct command_call *call)
 {
     char digits[DECIMAL_SIZE];
-    const struct queue *queue = &call->init->queue;
-    int64_t waited_ns = now_ns() - queue->history[queue_current_action(queue)->index].began_ns;
+    const struct timeline *timeline = &call->init->timeline;
+    int64_t waited_ns =
+        timeline->stage_count ? now_ns() - timeline->stages[timeline->stage_count - 1].began_ns : 0;
     store_publish(&call->init->store, "ro.boottime.init.cold_boot_wait",
                   format_decimal(digits, (uint64_t)(waited_ns / MILLISECOND)));
     return 0;
@@ -169,6 +170,14 @@ static const struct {
       { "load_all_props", .run = run_load_all_props, .pretend = pretend_load_all_props } },
     { STEP_PROPERTIES, { "end_booting", .run = end_booting } },
 };
+
+const struct command_spec *boot_step_find(const char *name)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(steps); i++)
+        if (equal(steps[i].spec.name, name))
+            return &steps[i].spec;
+    return NULL;
+}
 
 int boot_steps_add(struct config *config)
 {

@@ -6,6 +6,7 @@
 
 /* Adds the built-in steps to an empty config, as actions for events that no file can name. */
 int boot_steps_add(struct config *config);
+const struct command_spec *boot_step_find(const char *name);
 void boot_queue_events(struct queue *queue, struct property_store *store);
 
 /* The events that a boot may queue. */

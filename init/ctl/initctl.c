@@ -1,3 +1,5 @@
+#include <limits.h>
+
 #include "init/ctl/report.h"
 #include "init/ctl/server.h"
 #include "init/ctl/tools.h"
@@ -22,6 +24,8 @@ static const struct subcommand {
     { "chart" },
     { "last-reboot" },
     { "trigger", NULL, 1, 1 },
+    { "reload", NULL, 0, 0, "--force" },
+    { "reexec", NULL, 0, 1 },
 };
 
 static int ask_init(const struct subcommand *subcommand, char **args)
@@ -40,6 +44,10 @@ static int ask_init(const struct subcommand *subcommand, char **args)
     }
     if (subcommand->min_operands > 0 && !request.operand)
         return usage_error("'%s' needs a name", subcommand->name);
+    char path[PATH_MAX];
+    if (equal(request.command, "reexec") && request.operand &&
+        !(request.operand = realpath(request.operand, path)))
+        return program_error("cannot find that binary: %s", strerror(errno));
     int status = control_call(&request, 0);
     return status < 0 ? program_error("cannot reach %s: %s; is ainit running?", CONTROL_SOCKET_PATH,
                                       strerror(-status))
@@ -80,6 +88,8 @@ const struct program initctl_program = {
     "  last-reboot         why the system last went down\n"
     "  trigger EVENT       raise an event\n"
     "  start, stop, restart [--wait] SERVICE...\n"
+    "  reload [--force]    read the rc files again, unless they have new errors\n"
+    "  reexec [PATH]       replace the running binary; all else carries over\n"
     "On any machine, as any user:\n"
     "  check [--root DIR] [--prop NAME=VALUE]... [--strict] [FILE...]\n"
     "                      find mistakes in FILEs or a whole tree; --strict fails on warnings too\n"

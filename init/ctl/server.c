@@ -58,6 +58,11 @@ static int control_service(struct control_call *call);
 static int raise_event(struct control_call *call);
 static int start_query(struct control_call *call);
 
+static int maintain(struct control_call *call)
+{
+    return maintenance_begin(call->init, call->connection, &call->request, &call->failure);
+}
+
 static const struct control_command {
     const char *name;
     bool needs_operand;
@@ -69,6 +74,8 @@ static const struct control_command {
     { "stop", true, false, control_service },
     { "restart", true, false, control_service },
     { "trigger", true, false, raise_event },
+    { "reload", false, false, maintain },
+    { "reexec", false, false, maintain },
     { "status", false, true, start_query, query_status },
     { "why", true, true, start_query, query_why },
     { "blame", false, true, start_query, query_blame },
@@ -158,6 +165,10 @@ static int dispatch(struct control_call *call)
                         call->connection->peer.uid, request->command, request->operand ?: "");
         return fail(&call->failure, "permission denied");
     }
+    /* Whoever names the binary is root from then on, whatever a prefix in the rules says. */
+    if (equal(request->command, "reexec") && request->operand &&
+        call->connection->peer.uid != geteuid())
+        return fail(&call->failure, "permission denied: only root may name a binary");
     if (!connection_can_park(call->connection))
         return fail(&call->failure, "too many of this user's requests are under way");
     return call->command->run(call);

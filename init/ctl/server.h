@@ -28,6 +28,8 @@ void control_answer(struct connection *connection, int status, const char *forma
 /* waiters.c: keeps a client of start, stop or restart waiting for the outcome. */
 void waiter_add(struct init *init, struct connection *connection, const struct service *service);
 
+void waiters_poll(struct init *init);
+
 /* client.c: sends a request and prints the answer. Gives the exit status, or -errno if nobody
  * listens. */
 int control_call(const struct control_request *request, int64_t timeout_ns);

@@ -66,7 +66,10 @@ const char *service_reason(const struct service *service, char *text, size_t siz
     else
         string_format(text, size, "%s; next try in %s",
                       describe_last_exit(service, detail, sizeof(detail)), time);
-    if (run->state == SERVICE_RUNNING && service->def->notify && !run->ready)
+    if (service_is_outdated(service))
+        string_copy(text + strlen(text), size - strlen(text),
+                    "; changed since: a restart applies that");
+    else if (run->state == SERVICE_RUNNING && service->def->notify && !run->ready)
         string_copy(text + strlen(text), size - strlen(text), "; it has not said READY=1 yet");
     return text;
 }
@@ -80,7 +83,7 @@ static enum tint tint_of(const struct service *service)
 {
     const struct service_run *run = &service->run;
     if (run->state == SERVICE_RUNNING)
-        return run->ready || run->oneshot ? GOOD : UNSURE;
+        return (run->ready || run->oneshot) && !service_is_outdated(service) ? GOOD : UNSURE;
     if (run->reason != REASON_REQUESTED && run->reason != REASON_NEVER_STARTED && !run->ready)
         return BAD;
     return service_is_at_rest(service) ? FAINT : UNSURE;
@@ -122,6 +125,7 @@ static void service_as_json(struct report *report, const struct service *service
     FORMAT(text, "%s:%u", service->def->origin.file, service->def->origin.line);
     json_string(report, "origin", text);
     json_boolean(report, "ready", run->ready);
+    json_boolean(report, "changed", service_is_outdated(service));
     json_integer(report, "restarts", restarts_of(service));
     if (run->pid) {
         json_integer(report, "pid", run->pid);
@@ -255,6 +259,11 @@ static void add_row(struct table *table, const struct service *service)
               is_plain ? service->status_text ?: "" : service_reason(service, text, sizeof(text)));
 }
 
+static bool is_gone(const struct service *service)
+{
+    return service->is_removed && service_is_at_rest(service);
+}
+
 int query_status(struct query *query)
 {
     static const char *const headings[] = {
@@ -272,6 +281,8 @@ int query_status(struct query *query)
         report_queue(report, query->init);
         json_open(report, "services", '[');
         vector_each(struct service, service, &supervisor->services) {
+            if (is_gone(service))
+                continue;
             json_open(report, NULL, '{');
             service_as_json(report, service);
             json_close(report, '}');
@@ -285,7 +296,8 @@ int query_status(struct query *query)
     for (size_t i = 0; i < ARRAY_SIZE(headings); i++)
         table_add(&table, BOLD, "%s", headings[i]);
     vector_each(struct service, service, &supervisor->services)
-        add_row(&table, service);
+        if (!is_gone(service))
+            add_row(&table, service);
     table_print(&table, report);
     return 0;
 }

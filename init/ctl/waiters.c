@@ -52,6 +52,7 @@ static void on_poll(struct timer *timer)
         char reason[400] = "it has been removed";
         next = connection->next;
         if (connection->state != CONNECTION_PARKED || !connection->ticket ||
+            connection->ticket == MAINTENANCE_TICKET ||
             control_request_decode(connection->data.data, connection->data.length, &request) < 0)
             continue;
         const struct service *service =
@@ -71,6 +72,11 @@ static void on_poll(struct timer *timer)
 void waiter_add(struct init *init, struct connection *connection, const struct service *service)
 {
     connection_park(connection, service->run.starts + (service->run.state != SERVICE_RUNNING));
+    waiters_poll(init);
+}
+
+void waiters_poll(struct init *init)
+{
     init->waiters_poll.on_expiry = on_poll;
     loop_set_timer(&init->loop, &init->waiters_poll, 1);
 }

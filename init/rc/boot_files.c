@@ -1,5 +1,6 @@
 /* Which rc files a boot reads. */
 #include "init/rc/parser.h"
+#include "init/rc/sources.h"
 
 static const char *const first_files[] = { "/init.rc", "/system/etc/init/hw/init.rc",
                                            "/etc/init.rc" };
@@ -28,17 +29,15 @@ static int read_first_file(struct config *config, const struct reader *reader)
     return error;
 }
 
-int config_read_boot_files(struct config *config, const struct reader *reader)
+int config_expect_folders(struct config *config)
 {
-    if (read_first_file(config, reader) == -ENOMEM)
-        return -ENOMEM;
     for (size_t i = 0; i < ARRAY_SIZE(folders); i++)
         if (!vector_push(&config->missing_folders, (void *)folders[i]))
             return -ENOMEM;
-    return config_read_missing_folders(config, reader);
+    return 0;
 }
 
-int config_read_missing_folders(struct config *config, const struct reader *reader)
+static int read_missing_folders(struct config *config, const struct reader *reader)
 {
     struct vector *missing = &config->missing_folders;
     for (size_t i = 0; i < missing->count;) {
@@ -51,4 +50,26 @@ int config_read_missing_folders(struct config *config, const struct reader *read
             vector_remove(missing, i);
     }
     return config_drop_cycles(config, reader->diagnostics);
+}
+
+int config_read_boot_files(struct config *config, const struct reader *reader)
+{
+    struct error_recorder recorder;
+    reader = error_recorder_start(&recorder, config, reader);
+    if (read_first_file(config, reader) == -ENOMEM || config_expect_folders(config) < 0)
+        return -ENOMEM;
+    return read_missing_folders(config, reader);
+}
+
+int config_read_more(struct config *config, const struct reader *reader, const char *path)
+{
+    struct error_recorder recorder;
+    reader = error_recorder_start(&recorder, config, reader);
+    if (!path)
+        return read_missing_folders(config, reader);
+    size_t known_files = config->files_read.count;
+    int error = config_read(config, reader, path);
+    return error < 0 || config->files_read.count == known_files
+               ? error
+               : sources_add(config, (struct source){ SOURCE_ROOT, path });
 }

@@ -4,7 +4,10 @@
 
 struct config *config_create(void)
 {
-    return calloc(1, sizeof(struct config));
+    struct config *config = calloc(1, sizeof(*config));
+    if (config)
+        config->sources_fd = -1;
+    return config;
 }
 
 static void free_index(struct map *index)
@@ -31,6 +34,7 @@ void config_free(struct config *config)
     free_index(&config->actions_by_event);
     free_index(&config->actions_by_property);
     arena_free(&config->arena);
+    close_fd(&config->sources_fd);
     free(config);
 }
 

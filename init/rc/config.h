@@ -8,6 +8,7 @@
 #include "lib/tokenizer.h"
 
 #define SERVICES_MAX 10000
+#define SERVICE_NAME_MAX 92
 #define ACTIONS_MAX 100000
 #define SERVICE_DESCRIPTORS_MAX 64
 
@@ -88,6 +89,7 @@ struct config {
     struct map actions_by_event, actions_by_property; /* each to a struct vector */
     struct map files_read;
     struct vector missing_folders; /* to be tried again after mount_all */
+    int sources_fd;                /* see sources.h; -1 if they are not kept */
     size_t own_action_count;       /* the built-in steps, which come first */
 };
 

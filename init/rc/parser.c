@@ -2,12 +2,12 @@
 
 #include "init/action/commands.h"
 #include "init/rc/options.h"
+#include "init/rc/sources.h"
 #include "lib/expand.h"
 #include "lib/imports.h"
 #include "lib/strings.h"
 #include "property/protocol.h"
 
-#define SERVICE_NAME_MAX 92
 #define TERMS_MAX 64
 #define OPTIONS_MAX 4096
 /* Past this many faulty lines, a file is taken to be something else than an rc file. */
@@ -345,6 +345,9 @@ static int parse_text(struct importer *importer, const char *path, const char *t
     struct statement statement;
     int result;
     unsigned dropped = 0;
+    if (sources_add(parser->config,
+                    (struct source){ SOURCE_FILE, path, importer_identity(importer), text }) < 0)
+        return -ENOMEM;
     tokenizer_start(&tokenizer, text, path, diagnostics_of(parser));
     while ((result = tokenizer_next(&tokenizer, &statement)) > 0) {
         struct failure failure;

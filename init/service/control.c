@@ -53,9 +53,9 @@ int service_control(struct init *init, const char *verb, const char *target, str
     const char *interface_verb = after_prefix(verb, "interface_"), *args = NULL;
     struct service *service = interface_verb ? service_find_interface(supervisor, target, failure)
                                              : service_find(supervisor, target, failure);
-    if (!service && equal(verb, "start"))
+    if (!service && equal(verb, "start") && strchr(target, ':'))
         service = service_find_with_arguments(supervisor, target, &args);
-    if (!service)
+    if (!service || service->is_removed)
         return -ENOENT;
     if (found)
         *found = service;

@@ -30,24 +30,49 @@ static void on_job_exit(struct children *children, struct child *child, pid_t pi
         link = &(*link)->next;
     *link = job->next;
     free(job);
+    state_note_job(init, pid, NULL);
+}
+
+static struct job *create(const char *description)
+{
+    size_t size = strlen(description) + 1;
+    struct job *job = calloc(1, sizeof(*job) + size);
+    if (job) {
+        job->child.on_exit = on_job_exit;
+        memcpy(job->description, description, size);
+    }
+    return job;
+}
+
+static void enlist(struct init *init, struct job *job)
+{
+    job->next = init->jobs;
+    init->jobs = job;
+    state_note_job(init, job->child.pid, job->description);
 }
 
 pid_t job_start(struct init *init, const struct service_def *def, struct failure *failure)
 {
-    size_t size = strlen(def->origin.file) + strlen(def->argv[0]) + 32;
-    struct job *job = calloc(1, sizeof(*job) + size);
-    if (!job)
-        return fail_no_memory(failure);
-    string_format(job->description, size, "%s:%u: '%s'", def->origin.file, def->origin.line,
-                  def->argv[0]);
-    job->child.on_exit = on_job_exit;
+    char description[512];
+    FORMAT(description, "%s:%u: '%s'", def->origin.file, def->origin.line, def->argv[0]);
+    struct job *job = create(description);
     pid_t pid =
-        launch_program(init, &(struct launch_request){ .def = def, .child = &job->child }, failure);
-    if (pid < 0) {
+        job ? launch_program(init, &(struct launch_request){ .def = def, .child = &job->child },
+                             failure)
+            : fail_no_memory(failure);
+    if (pid < 0)
         free(job);
-        return pid;
-    }
-    job->next = init->jobs;
-    init->jobs = job;
+    else
+        enlist(init, job);
     return pid;
+}
+
+int job_adopt(struct init *init, pid_t pid, const char *description)
+{
+    struct job *job = create(description);
+    if (!job)
+        return -ENOMEM;
+    children_add(&init->children, &job->child, pid);
+    enlist(init, job);
+    return 0;
 }

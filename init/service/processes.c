@@ -85,6 +85,13 @@ static void on_leader_exit(struct children *children, struct child *child, pid_t
     service_begin_draining(service);
     if (!service_is_dying(service) || !service->deadline.deadline_ns)
         kill(-pid, SIGKILL);
+    service_changed(service);
+}
+
+void service_adopt_leader(struct service *service)
+{
+    service->child.on_exit = on_leader_exit;
+    children_add(&service_init(service)->children, &service->child, service->run.pid);
 }
 
 struct service *service_of_process(const struct init *init, pid_t pid)
@@ -167,6 +174,30 @@ void service_show_readiness(struct service *service)
     supervisor->unblock.on_expiry = unblock_services;
     if (service->run.ready && supervisor->has_waiting)
         loop_set_timer(supervisor->loop, &supervisor->unblock, 1);
+}
+
+static void correct(struct service *service, const char *prefix, const char *value,
+                    const char *if_unset)
+{
+    char name[128];
+    stpcpy(stpcpy(name, prefix), service->def->name);
+    if (!equal(store_get(&service_init(service)->store, name) ?: if_unset, value))
+        publish(service, prefix, value);
+}
+
+void service_show_again(struct service *service)
+{
+    const struct service_run *run = &service->run;
+    char digits[DECIMAL_SIZE];
+    correct(service, "init.svc_debug_pid.",
+            run->pid ? format_decimal(digits, (uint64_t)run->pid) : "", "");
+    correct(service, "init.svc.", service_state_name(run->state) ?: "restarting", "stopped");
+    if (service->def->notify)
+        correct(service, "init.ready.", run->ready ? "1" : "0", "0");
+    if (run->state != SERVICE_WAITING)
+        return;
+    service->supervisor->unblock.on_expiry = unblock_services;
+    loop_set_timer(service->supervisor->loop, &service->supervisor->unblock, 1);
 }
 
 static bool start_hooks(struct service *service)

@@ -23,6 +23,10 @@ void service_show_state(struct service *service, enum service_state old_state);
 /* Sets init.ready.NAME, and lets those start that have waited for it. */
 void service_show_readiness(struct service *service);
 
+/* After a re-exec: both take it that `run` is right. */
+void service_adopt_leader(struct service *service);
+void service_show_again(struct service *service);
+
 /* A program run by `exec` or `exec_background`. */
 struct job {
     struct child child;
@@ -31,6 +35,8 @@ struct job {
 };
 
 pid_t job_start(struct init *init, const struct service_def *def, struct failure *failure);
+
+int job_adopt(struct init *init, pid_t pid, const char *description);
 
 /* Acts on a ctl.VERB request. `found` may be NULL. */
 int service_control(struct init *init, const char *verb, const char *target, struct service **found,

@@ -8,6 +8,7 @@
 
 struct init;
 
+/* The values of this and of enum service_reason are in the saved state. */
 enum service_state {
     /* At rest. */
     SERVICE_IDLE,     /* its class can start it */
@@ -86,6 +87,8 @@ struct service {
     struct service *next_draining;
     int64_t drain_until_ns; /* 0 unless its leader is gone and its exit not yet handled */
     bool cgroup_was_killed;
+    bool was_changed; /* `run` is no longer what the definition alone would give */
+    bool is_removed; /* from the config. It has a stand-in for a definition until it has stopped. */
     struct runner *hooks;
     char *fault;       /* why the last start failed, if it failed in init */
     char *status_text; /* its last STATUS= */
@@ -143,6 +146,12 @@ static inline bool service_is_at_rest(const struct service *service)
     return service->run.state <= SERVICE_WANTED;
 }
 
+static inline bool service_is_outdated(const struct service *service)
+{
+    return service->run.pid && !service->is_removed &&
+           service->run.fingerprint != service->def->fingerprint;
+}
+
 static inline bool service_is_dying(const struct service *service)
 {
     return service->run.state >= SERVICE_RESETTING && service->run.state <= SERVICE_CYCLING;
@@ -153,8 +162,10 @@ static inline bool service_is_returning(const struct service *service)
     return service->run.state >= SERVICE_CYCLING;
 }
 
-/* Makes a service for each definition that is new. On failure nothing has changed. */
+/* Adds, changes and stops services to match the config. On failure nothing has changed. */
 int supervisor_bind(struct supervisor *supervisor, const struct config *config, struct init *init);
+/* For one that was still stopping when init executed itself. NULL without memory. */
+struct service *supervisor_add_removed(struct supervisor *supervisor, const char *name);
 void supervisor_free(struct supervisor *supervisor);
 
 struct service *service_find(const struct supervisor *supervisor, const char *name,

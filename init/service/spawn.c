@@ -11,6 +11,7 @@
 #define SYS_clone3 435
 #endif
 #define CLONE_INTO_CGROUP_FLAG 0x200000000ULL
+#define SHARING_FLAGS (CLONE_VM | CLONE_CHILD_CLEARTID | CLONE_PARENT_SETTID)
 #define FILES_WANTED 65536
 /* A child that holds its slot for longer than this is stuck, not just waiting for its turn. */
 #define SLOT_PATIENCE_NS (10 * MILLISECOND)
@@ -20,9 +21,9 @@ struct clone3_arguments {
     uint64_t set_tid, set_tid_size, cgroup;
 };
 
-static void raise_file_limit(struct spawner *spawner)
+void spawner_resume(struct spawner *spawner, struct rlimit child_file_limit)
 {
-    struct rlimit own = spawner->child_file_limit;
+    struct rlimit own = spawner->child_file_limit = child_file_limit;
     rlim_t given = own.rlim_cur;
     own.rlim_cur = own.rlim_max = MAX(own.rlim_max, FILES_WANTED);
     if (setrlimit(RLIMIT_NOFILE, &own) < 0) {
@@ -34,8 +35,15 @@ static void raise_file_limit(struct spawner *spawner)
 
 void spawner_start(struct spawner *spawner)
 {
-    getrlimit(RLIMIT_NOFILE, &spawner->child_file_limit);
-    raise_file_limit(spawner);
+    struct rlimit limit;
+    getrlimit(RLIMIT_NOFILE, &limit);
+    spawner_resume(spawner, limit);
+}
+
+void spawner_confirm(struct spawner *spawner, pid_t pid)
+{
+    if (spawner->unconfirmed_child == pid)
+        spawner->unconfirmed_child = 0;
 }
 
 int spawner_set_limit(struct spawner *spawner, int resource, struct rlimit limit)
@@ -73,7 +81,7 @@ static struct spawn_slot *take_slot(struct spawner *spawner)
 {
     struct spawn_slot *oldest = NULL;
     for (struct spawn_slot *slot = spawner->slots; slot < spawner->slots + SPAWN_SLOTS; slot++) {
-        if (!slot->in_use)
+        if (!slot->entry.in_use)
             return slot;
         if (!oldest || slot->taken_ns < oldest->taken_ns)
             oldest = slot;
@@ -81,8 +89,8 @@ static struct spawn_slot *take_slot(struct spawner *spawner)
     /* All are taken: most likely the children have not had the processor yet. */
     long timeout[2] = { 0, (long)(oldest->taken_ns + SLOT_PATIENCE_NS - now_ns()) };
     if (timeout[1] > 0)
-        raw_syscall(SYS_futex, &oldest->in_use, FUTEX_WAIT, 1, timeout);
-    return oldest->in_use ? NULL : oldest;
+        raw_syscall(SYS_futex, &oldest->entry.in_use, FUTEX_WAIT, 1, timeout);
+    return oldest->entry.in_use ? NULL : oldest;
 }
 
 static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot,
@@ -91,15 +99,16 @@ static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot,
     static _Alignas(16) char stacks[SPAWN_SLOTS][SPAWN_STACK_SIZE];
     char *stack = stacks[slot - spawner->slots];
     arena_free(&slot->plan.arena);
-    *slot = (struct spawn_slot){ { enter_child }, *plan, spawner->child_file_limit, now_ns(), 1 };
+    *slot = (struct spawn_slot){ { enter_child, 1 }, *plan, spawner->child_file_limit, now_ns() };
     if (plan->file_limit)
         slot->plan.file_limit = &slot->file_limit;
 
     long pid = -ENOSYS;
     if (tries_clone3(spawner, plan)) {
         struct clone3_arguments arguments = {
-            .flags = CLONE_VM | CLONE_CHILD_CLEARTID | CLONE_INTO_CGROUP_FLAG,
-            .child_tid = (uintptr_t)&slot->in_use,
+            .flags = SHARING_FLAGS | CLONE_INTO_CGROUP_FLAG,
+            .parent_tid = (uintptr_t)&spawner->unconfirmed_child,
+            .child_tid = (uintptr_t)&slot->entry.in_use,
             .exit_signal = SIGCHLD,
             .stack = (uintptr_t)stack,
             .stack_size = SPAWN_STACK_SIZE,
@@ -108,10 +117,10 @@ static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot,
         pid = raw_clone((long)&arguments, sizeof(arguments), 0, &slot->entry, SYS_clone3);
     }
     if (plan->cgroup_fd < 0 || !clone3_has_answered(spawner, &slot->plan, pid))
-        pid = raw_clone(CLONE_VM | CLONE_CHILD_CLEARTID | SIGCHLD, (long)(stack + SPAWN_STACK_SIZE),
-                        &slot->in_use, &slot->entry, SYS_clone);
+        pid = raw_clone(SHARING_FLAGS | SIGCHLD, (long)(stack + SPAWN_STACK_SIZE),
+                        &spawner->unconfirmed_child, &slot->entry, SYS_clone);
     if (pid < 0)
-        slot->in_use = 0;
+        slot->entry.in_use = 0;
     return (pid_t)pid;
 }
 
@@ -128,14 +137,16 @@ static pid_t spawn_copying(struct spawner *spawner, struct plan *plan)
     long pid = -ENOSYS;
     if (tries_clone3(spawner, plan)) {
         struct clone3_arguments arguments = {
-            .flags = (uint64_t)namespaces | CLONE_INTO_CGROUP_FLAG,
+            .flags = (uint64_t)namespaces | CLONE_PARENT_SETTID | CLONE_INTO_CGROUP_FLAG,
+            .parent_tid = (uintptr_t)&spawner->unconfirmed_child,
             .exit_signal = SIGCHLD,
             .cgroup = (uint64_t)plan->cgroup_fd,
         };
         pid = raw_syscall(SYS_clone3, &arguments, sizeof(arguments));
     }
     if (plan->cgroup_fd < 0 || !clone3_has_answered(spawner, plan, pid))
-        pid = raw_syscall(SYS_clone, namespaces | SIGCHLD);
+        pid = raw_syscall(SYS_clone, namespaces | CLONE_PARENT_SETTID | SIGCHLD, 0,
+                          &spawner->unconfirmed_child);
     if (pid == 0) {
         signals_reset();
         child_run(plan);

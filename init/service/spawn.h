@@ -53,7 +53,6 @@ struct spawn_slot {
     struct plan plan;
     struct rlimit file_limit;
     int64_t taken_ns;
-    volatile int in_use; /* the kernel clears it when the child lets go of our memory */
 };
 
 struct spawner {
@@ -62,9 +61,14 @@ struct spawner {
     struct rlimit child_file_limit;
     bool file_limit_raised;
     bool lacks_clone3;
+    /* The kernel sets it, so that even a crash at that very moment knows of the child. */
+    volatile pid_t unconfirmed_child;
 };
 
 void spawner_start(struct spawner *spawner);
+void spawner_resume(struct spawner *spawner, struct rlimit child_file_limit);
+/* The child is in the journal now. */
+void spawner_confirm(struct spawner *spawner, pid_t pid);
 int spawner_set_limit(struct spawner *spawner, int resource, struct rlimit limit);
 
 /* Takes over the plan's arena. Returns a pid or -errno. */

@@ -1,6 +1,8 @@
 /* The set of services: made from the config, and found by name, class or interface. */
 #include "init/action/runner.h"
-#include "init/service/service.h"
+#include "init/rc/options.h"
+#include "init/service/launch.h"
+#include "init/state/state.h"
 #include "lib/strings.h"
 
 static void on_deadline(struct timer *timer)
@@ -12,6 +14,8 @@ static void on_deadline(struct timer *timer)
 static void take_definition(struct service *service, const struct service_def *def)
 {
     const struct service_def *old = service->def;
+    bool returns = service->is_removed;
+    service->is_removed = false;
     struct service_run *run = &service->run;
     service->def = def;
     /* What was changed at run time stays, unless the file has changed its mind as well. */
@@ -23,7 +27,8 @@ static void take_definition(struct service *service, const struct service_def *d
         run->declared_disabled = def->disabled;
     if (!old)
         run->state = def->disabled ? SERVICE_DISABLED : SERVICE_IDLE;
-    else if (old->disabled != def->disabled && service_is_at_rest(service) && run->starts == 0)
+    else if (returns ||
+             (old->disabled != def->disabled && service_is_at_rest(service) && run->starts == 0))
         service_handle(service->supervisor, service, def->disabled ? SERVICE_STOP : SERVICE_ENABLE);
 }
 
@@ -95,29 +100,98 @@ static bool enrol(struct supervisor *supervisor, struct supervisor *fresh,
     return index_service(fresh, service, def);
 }
 
+/* As much of a definition as it takes to stop a service and to speak of it. */
+static struct service_def *make_stand_in(struct arena *arena, const char *name,
+                                         const struct service_def *old)
+{
+    struct service_def *def = arena_alloc(arena, sizeof(*def));
+    char **words = arena_words(arena, (char *[]){ (char *)name, old ? old->argv[0] : "?" }, 2);
+    if (!def || !words)
+        return NULL;
+    service_def_init(def, words[0], words + 1, (struct origin){ "(removed)", 1 });
+    def->stop_timeout_ns = old ? old->stop_timeout_ns : 0;
+    return def;
+}
+
+static bool list_stand_in(struct supervisor *supervisor, struct service *service,
+                          struct service_def *def)
+{
+    if (!def || !vector_push(&supervisor->services, service))
+        return false;
+    if (map_put(&supervisor->by_name, def->name, service))
+        return true;
+    supervisor->services.count--;
+    return false;
+}
+
+struct service *supervisor_add_removed(struct supervisor *supervisor, const char *name)
+{
+    struct service *service = malloc(sizeof(*service));
+    struct service_def *def = service ? make_stand_in(&supervisor->arena, name, NULL) : NULL;
+    if (!list_stand_in(supervisor, service, def)) {
+        free(service);
+        return NULL;
+    }
+    *service = (struct service){
+        .def = def, .supervisor = supervisor, .deadline.on_expiry = on_deadline, .is_removed = true
+    };
+    return service;
+}
+
+/* Those that the config has lost, and that have something left to stop, go on with stand-ins. */
+static bool enrol_all(struct supervisor *supervisor, struct supervisor *fresh,
+                      struct vector *stand_ins, const struct config *config, struct init *init)
+{
+    vector_each(struct service_def, def, &config->services)
+        if (service_def_counts(config, def) && !enrol(supervisor, fresh, def, init))
+            return false;
+    vector_each(struct service, service, &supervisor->services) {
+        if (service_is_at_rest(service) || map_get(&config->services_by_name, service->def->name))
+            continue;
+        struct service_def *def = make_stand_in(&fresh->arena, service->def->name, service->def);
+        if (!list_stand_in(fresh, service, def) || !vector_push(stand_ins, def))
+            return false;
+    }
+    return true;
+}
+
+static void retire(struct service *service, const struct service_def *stand_in)
+{
+    struct supervisor *supervisor = service->supervisor;
+    if (!service->is_removed)
+        launch_remove_sockets(service->def);
+    service->def = stand_in;
+    service->is_removed = true;
+    service_handle(supervisor, service, SERVICE_STOP);
+    service->run.stopped_by = (struct cause){ .kind = CAUSE_RELOAD };
+}
+
 int supervisor_bind(struct supervisor *supervisor, const struct config *config, struct init *init)
 {
-    struct supervisor fresh = { 0 };
-    bool complete = true;
-    vector_each(struct service_def, def, &config->services)
-        if (complete && service_def_counts(config, def))
-            complete = enrol(supervisor, &fresh, def, init);
-    if (!complete) {
+    struct supervisor fresh = *supervisor, old = *supervisor;
+    struct vector stand_ins = { 0 };
+    fresh.services = (struct vector){ 0 };
+    fresh.by_name = fresh.classes = fresh.interfaces = (struct map){ 0 };
+    fresh.arena = (struct arena){ 0 };
+    if (!enrol_all(supervisor, &fresh, &stand_ins, config, init)) {
         vector_each(struct service, service, &fresh.services)
             if (!service->def)
                 free_service(service);
         free_indexes(&fresh);
+        vector_free(&stand_ins);
         return -ENOMEM;
     }
-    free_indexes(supervisor);
-    supervisor->services = fresh.services;
-    supervisor->by_name = fresh.by_name;
-    supervisor->classes = fresh.classes;
-    supervisor->interfaces = fresh.interfaces;
-    supervisor->arena = fresh.arena;
+    *supervisor = fresh;
+    vector_each(struct service, service, &old.services)
+        if (!map_get(&supervisor->by_name, service->def->name))
+            free_service(service);
     vector_each(struct service_def, def, &config->services)
         if (service_def_counts(config, def))
             take_definition(map_get(&supervisor->by_name, def->name), def);
+    vector_each(struct service_def, def, &stand_ins)
+        retire(map_get(&supervisor->by_name, def->name), def);
+    vector_free(&stand_ins);
+    free_indexes(&old);
     return 0;
 }
 
@@ -132,10 +206,10 @@ struct service *service_find(const struct supervisor *supervisor, const char *na
                              struct failure *failure)
 {
     struct service *service = map_get(&supervisor->by_name, name);
-    if (service)
+    if (service && !service->is_removed)
         return service;
     struct suggestion suggestion = { .word = name };
-    for (size_t i = 0; i < MIN(supervisor->services.count, 1000); i++)
+    for (size_t i = 0; !service && i < MIN(supervisor->services.count, 1000); i++)
         suggestion_consider(&suggestion,
                             ((struct service *)supervisor->services.items[i])->def->name);
     failure_set(failure, "no service is called '%.100s'%s", name, suggestion_text(&suggestion));
@@ -158,5 +232,6 @@ bool service_is(const struct service *service, const char *name)
 
 void service_changed(struct service *service)
 {
-    (void)service;
+    service->was_changed = true;
+    state_note_service(service);
 }

@@ -1,5 +1,6 @@
 """A QEMU guest whose PID 1 is ainit, and the ways to ask it things."""
 
+import collections
 import copy
 import functools
 import gzip
@@ -35,6 +36,8 @@ on early-init
 on property:ro.property_service.version=2
     setprop test.booted 1
 """
+
+Footprint = collections.namedtuple("Footprint", "descriptors kib")
 
 
 @functools.cache
@@ -209,6 +212,16 @@ class Guest:
 
     def environment_of(self, pid):
         return dict(v.split("=", 1) for v in self.read(f"/proc/{pid}/environ").split("\0") if v)
+
+    def footprint(self):
+        """What PID 1 holds. The least of several counts, as clients come and go."""
+        held = self.run("for i in 1 2 3; do ls /proc/1/fd | wc -l; done | sort -n | head -1")
+        status = self.status_of(1)
+        return Footprint(int(held), sum(int(status[f].split()[0]) for f in ("RssAnon", "RssShmem")))
+
+    def assert_flat(self, before):
+        now = self.footprint()
+        assert now.descriptors == before.descriptors and now.kib <= before.kib + 64, (before, now)
 
     def next_from_monitor(self):
         line = self.monitor.readline()

@@ -73,6 +73,7 @@ def test_modules_load_then_the_system_partition_becomes_the_root(boot, tmp_path)
         "awk '/^(Shmem|Unevictable):/ { sum += $2 } END { print sum }' /proc/meminfo"
     )
     assert int(held_kib) < 1024
+    guest.run("kill -SEGV 1; getprop --wait init.crashes 1; initctl reexec")
     guest.run("echo written > /file")
     guest.send("/sbin/poweroff")
     guest.wait_for_end()

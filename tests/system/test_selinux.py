@@ -189,3 +189,15 @@ def test_a_policy_that_cannot_be_loaded_is_a_failed_boot(boot, policy, damaged, 
     guest = boot(image=image, cmdline=cmdline, wait=False)
     assert guest.wait_for_end() == "guest-reset"
     assert f"cannot load /sepolicy: {reason}" in guest.console and "early-init" not in guest.console
+
+
+def test_init_survives_a_crash_and_a_reexec_in_its_domain(boot, policy):
+    guest = boot(image=labelled_image(policy), cmdline="security=selinux")
+    pid = guest.started("app")
+    guest.run("kill -SEGV 1; getprop --wait init.crashes 1; initctl reexec; initctl reload")
+    assert guest.read("/proc/1/attr/current").rstrip("\0") == "u:r:init:s0"
+    assert guest.read("/sys/fs/selinux/enforce") == "1" and guest.pid("app") == pid
+    assert app_can(guest, "setprop app.a 1") and not app_can(guest, "setprop vendor.a 1")
+    guest.run("restart app")
+    again = guest.started("app", pid)
+    assert guest.read(f"/proc/{again}/attr/current").rstrip("\0") == "u:r:app:s0"

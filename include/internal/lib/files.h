@@ -9,6 +9,8 @@
 
 /* Appends all that `fd` yields; -EFBIG beyond `limit` bytes. */
 int fd_read_all(int fd, size_t limit, struct buffer *content);
+/* Replaces `content` by all of a file, without moving its offset. */
+int fd_read_whole(int fd, struct buffer *content);
 int fd_write_all(int fd, const void *bytes, size_t length);
 
 /* Reads a regular file. A FIFO or device, which could block, is -ESPIPE. `status` may be NULL. */

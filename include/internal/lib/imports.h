@@ -17,5 +17,8 @@ struct importer {
 /* Reads a file or folder. -ENOENT is left to the caller to report. */
 int importer_read(struct importer *importer, const char *path);
 
+/* What tells the file that is being parsed from all others. */
+const char *importer_identity(const struct importer *importer);
+
 /* Notes an `import` line, to be followed once the present file is parsed. */
 int importer_add(struct importer *importer, const struct statement *statement);

@@ -15,6 +15,7 @@ enum log_level {
 /* Messages go to standard error until one of these is called. */
 void log_to_kmsg(const char *program);
 void log_to_stream(const char *program, int fd);
+void log_adopt(const char *program, int fd, bool is_kmsg);
 int log_descriptor(void);
 
 /* From now on, each message down to LOG_LEVEL_INFO also goes there, as "LEVEL NANOSECONDS TEXT". */

@@ -15,10 +15,11 @@ long raw_syscall5(long a, long b, long c, long d, long e, long number);
 /* What a child on a stack of its own runs. It must not return. */
 struct raw_entry {
     void (*function)(struct raw_entry *entry);
+    volatile int in_use; /* the kernel clears it when the child lets go of our memory */
 };
 
-/* clone or clone3, by `number`, with that call's first two arguments. */
-long raw_clone(long a, long b, volatile int *clear_on_exec, struct raw_entry *entry, long number);
+/* clone or clone3, by `number`, with that call's first three arguments. */
+long raw_clone(long a, long b, volatile pid_t *child_pid, struct raw_entry *entry, long number);
 #else
 /* Elsewhere errno is touched, so children get a copy of memory. */
 #define HAVE_RAW_SYSCALLS 0

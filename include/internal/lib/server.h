@@ -51,6 +51,11 @@ struct server {
 /* Serves on a bound, non-blocking socket, and owns it from now on. */
 int server_start(struct server *server, struct loop *loop, int fd);
 void server_stop(struct server *server);
+/* While it is paused, new clients wait in the backlog. */
+void server_pause(struct server *server, bool paused);
+/* Takes over a client of an earlier server, with what it has sent so far. */
+void server_adopt(struct server *server, int fd, const char *bytes, size_t length, bool is_parked,
+                  uint64_t ticket);
 
 /* Sends the answer and hangs up. The connection is gone afterwards. */
 void connection_answer(struct connection *connection, const void *bytes, size_t length);

@@ -34,6 +34,7 @@ struct persist_chores {
     bool keep_damaged_file;
     bool remove_per_name_files;
     bool rewrite;
+    bool same_boot; /* given, not found: next_boot.* values are not due yet */
 };
 
 int persist_read_folder(const char *folder, struct persist_table *table,
@@ -60,7 +61,8 @@ struct persist {
 
 bool persist_covers(const char *name);
 /* Replaces the table. Only while not busy. */
-int persist_load(struct persist *persist, const char *folder, struct failure *failure);
+int persist_load(struct persist *persist, const char *folder, bool same_boot,
+                 struct failure *failure);
 /* Queues a change that enters the table once durable. Returns its ticket, or 0 without memory. */
 uint64_t persist_request(struct persist *persist, const char *name, const char *value);
 /* Changes the table now, and saves it soon. */

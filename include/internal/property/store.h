@@ -58,3 +58,6 @@ int store_load_rules(struct property_store *store, const struct reader *reader);
 int store_load_files(struct property_store *store, enum prop_file_set set,
                      const struct reader *reader);
 int store_load_persistent(struct property_store *store, struct failure *failure);
+/* Goes on with a store that an earlier image of this process had loaded. */
+int store_resume_persistent(struct property_store *store, const char *folder,
+                            struct failure *failure);

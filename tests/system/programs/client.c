@@ -3,6 +3,9 @@
  *   client FILE...   sends each file as one piece, then prints the answer in hex
  *   client half N    sends half a request on each of N connections, and holds them
  *   client flood N NAME   sets a property N times
+ *   client steady NAME STOP   counts NAME up until the file STOP exists; each set must take
+ *   client reload N   asks for N reloads
+ *   client cycle N SERVICE   starts and stops it N times
  *   client fill      adds large properties until one is refused
  */
 #include <cutils/properties.h>
@@ -16,9 +19,10 @@
 
 static char bytes[200000];
 
-static int connect_to_init(void)
+static int connect_to(const char *name)
 {
-    struct sockaddr_un address = { AF_UNIX, "/dev/socket/property_service" };
+    struct sockaddr_un address = { AF_UNIX };
+    snprintf(address.sun_path, sizeof(address.sun_path), "/dev/socket/%s", name);
     int fd = socket(AF_UNIX, SOCK_STREAM, 0);
     if (connect(fd, (struct sockaddr *)&address, sizeof(address)) < 0)
         exit(1);
@@ -28,7 +32,7 @@ static int connect_to_init(void)
 static int hold_half_requests(long count)
 {
     while (count-- > 0)
-        send(connect_to_init(), "\1\0\2\0\4\0", 6, MSG_NOSIGNAL);
+        send(connect_to("property_service"), "\1\0\2\0\4\0", 6, MSG_NOSIGNAL);
     puts("holding");
     fflush(stdout);
     return pause();
@@ -46,11 +50,59 @@ static int fill(void)
     return 0;
 }
 
-int main(int argc, char **argv)
+static int count_up(const char *name, const char *stop)
 {
+    char value[PROPERTY_VALUE_MAX], seen[PROPERTY_VALUE_MAX];
+    for (unsigned count = 0; access(stop, F_OK) < 0; count++) {
+        snprintf(value, sizeof(value), "%u", count);
+        if (property_set(name, value) < 0 || !property_get(name, seen, "") || strcmp(seen, value) != 0)
+            return 1;
+    }
+    return 0;
+}
+
+static int reload(long count)
+{
+    static const char request[] = "-\0reload\0";
+    while (count-- > 0) {
+        int fd = connect_to("initctl");
+        send(fd, request, sizeof(request), MSG_NOSIGNAL);
+        ssize_t length = recv(fd, bytes, sizeof(bytes), MSG_WAITALL);
+        if (length < 2 || memcmp(bytes + length - 2, "\0" "0", 2) != 0)
+            return 1;
+        close(fd);
+    }
+    return 0;
+}
+
+static void await_state(const char *service, const char *state)
+{
+    char name[64], seen[PROPERTY_VALUE_MAX];
+    snprintf(name, sizeof(name), "init.svc.%s", service);
+    while (property_get(name, seen, ""), strcmp(seen, state) != 0)
+        usleep(50);
+}
+
+static int cycle(long count, const char *service)
+{
+    while (count-- > 0) {
+        if (property_set("ctl.start", service) < 0 || property_set("ctl.stop", service) < 0)
+            return 1;
+        await_state(service, "stopped");
+    }
+    return 0;
+}
+
+int main(int argc, char **argv) {
     long count = argc >= 3 ? strtol(argv[2], NULL, 10) : 0;
     if (argc == 3 && strcmp(argv[1], "half") == 0)
         return hold_half_requests(count);
+    if (argc == 4 && strcmp(argv[1], "steady") == 0)
+        return count_up(argv[2], argv[3]);
+    if (argc == 3 && strcmp(argv[1], "reload") == 0)
+        return reload(count);
+    if (argc == 4 && strcmp(argv[1], "cycle") == 0)
+        return cycle(count, argv[3]);
     if (argc == 2 && strcmp(argv[1], "fill") == 0)
         return fill();
     if (argc == 4 && strcmp(argv[1], "flood") == 0) {
@@ -59,7 +111,7 @@ int main(int argc, char **argv)
                 return 1;
         return 0;
     }
-    int fd = connect_to_init();
+    int fd = connect_to("property_service");
     for (int i = 1; i < argc; i++) {
         usleep(i > 1 ? 100000 : 0);
         ssize_t length = read(open(argv[i], O_RDONLY), bytes, sizeof(bytes));

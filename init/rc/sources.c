@@ -1,0 +1,100 @@
+#include "init/rc/sources.h"
+
+#include "init/rc/parser.h"
+#include "lib/files.h"
+#include "lib/records.h"
+
+#define FIELD_OVERHEAD 8
+
+static void transfer(struct codec *codec, struct source *source)
+{
+    codec_string(codec, &source->name);
+    codec_string(codec, &source->detail);
+    codec_string(codec, &source->text);
+}
+
+int sources_add(const struct config *config, struct source source)
+{
+    AUTO_BUFFER struct buffer record = { 0 };
+    if (config->sources_fd < 0)
+        return 0;
+    if (!buffer_reserve(&record, RECORD_HEADER_SIZE + 3 * FIELD_OVERHEAD + strlen(source.name) +
+                                     strlen(source.detail ?: "") + strlen(source.text ?: "")))
+        return -ENOMEM;
+    struct codec codec = record_begin(record.data, record.capacity);
+    transfer(&codec, &source);
+    off_t end = lseek(config->sources_fd, 0, SEEK_END);
+    if (fd_write_all(config->sources_fd, record.data,
+                     record_end(record.data, &codec, source.kind)) == 0)
+        return 0;
+    (void)!ftruncate(config->sources_fd, end);
+    return -ENOMEM;
+}
+
+int sources_each(int fd, int (*visit)(const struct source *source, void *context), void *context)
+{
+    AUTO_BUFFER struct buffer content = { 0 };
+    int error = fd_read_whole(fd, &content);
+    struct codec stream = { content.data, content.data + content.length }, record;
+    for (struct source source; error == 0 && record_next(&stream, &source.kind, &record);) {
+        transfer(&record, &source);
+        error = record.failed || !source.name ? -EBADMSG : visit(&source, context);
+    }
+    return error;
+}
+
+struct rebuilding {
+    struct config *config;
+    struct reader reader;
+};
+
+static int parse_source(const struct source *source, void *context)
+{
+    struct rebuilding *rebuilding = context;
+    struct config *config = rebuilding->config;
+    if (source->kind != SOURCE_FILE)
+        return 0;
+    char *identity = arena_string(&config->arena, source->detail ?: "");
+    if (!identity || !map_put(&config->files_read, identity, identity))
+        return -ENOMEM;
+    return config_parse(config, &rebuilding->reader, source->name, source->text ?: "");
+}
+
+static void stay_silent(struct diagnostics *self, const struct finding *finding)
+{
+    (void)self, (void)finding;
+}
+
+int config_rebuild(struct config *config, const struct reader *reader, int fd)
+{
+    struct rebuilding rebuilding = { config,
+                                     { .diagnostics = &(struct diagnostics){ .emit = stay_silent },
+                                       .properties = reader->properties } };
+    int error = sources_each(fd, parse_source, &rebuilding);
+    if (error == 0)
+        error = config_expect_folders(config);
+    if (error == 0)
+        error = config_drop_cycles(config, rebuilding.reader.diagnostics);
+    if (error == 0)
+        config->sources_fd = fd;
+    return error;
+}
+
+static void record_error(struct diagnostics *self, const struct finding *finding)
+{
+    struct error_recorder *recorder = CONTAINER_OF(self, struct error_recorder, diagnostics);
+    if (finding->severity == SEVERITY_ERROR)
+        sources_add(recorder->config,
+                    (struct source){ SOURCE_ERROR, finding->origin.file, finding->text });
+    recorder->next->counts[finding->severity]++;
+    recorder->next->emit(recorder->next, finding);
+}
+
+const struct reader *error_recorder_start(struct error_recorder *recorder,
+                                          const struct config *config, const struct reader *reader)
+{
+    *recorder =
+        (struct error_recorder){ { .emit = record_error }, reader->diagnostics, config, *reader };
+    recorder->reader.diagnostics = &recorder->diagnostics;
+    return &recorder->reader;
+}

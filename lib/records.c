@@ -1,0 +1,103 @@
+#include "lib/records.h"
+
+#include "lib/strings.h"
+
+static void put_varint(struct codec *codec, uint64_t value)
+{
+    for (bool more = true; more && !(codec->failed |= codec->at == codec->end); value >>= 7) {
+        more = value >= 0x80;
+        *codec->at++ = (char)((value & 0x7f) | (more ? 0x80 : 0));
+    }
+}
+
+static uint64_t take_varint(struct codec *codec)
+{
+    uint64_t value = 0;
+    for (int shift = 0; codec->at < codec->end; shift += 7) {
+        unsigned char byte = (unsigned char)*codec->at++;
+        value |= shift < 64 ? (uint64_t)(byte & 0x7f) << shift : 0;
+        if (byte < 0x80)
+            break;
+    }
+    return value;
+}
+
+void codec_integer(struct codec *codec, void *field, size_t size)
+{
+    if (!codec->reading) {
+        int64_t value = size == 8   ? *(int64_t *)field
+                        : size == 4 ? *(int32_t *)field
+                        : size == 2 ? *(uint16_t *)field
+                                    : *(bool *)field;
+        put_varint(codec, (uint64_t)value << 1 ^ (value < 0 ? UINT64_MAX : 0));
+        return;
+    }
+    uint64_t zigzag = take_varint(codec), value = zigzag >> 1 ^ (zigzag & 1 ? UINT64_MAX : 0);
+    if (size == 8)
+        *(uint64_t *)field = value;
+    else if (size == 4)
+        *(uint32_t *)field = (uint32_t)value;
+    else if (size == 2)
+        *(uint16_t *)field = (uint16_t)value;
+    else
+        *(bool *)field = value != 0;
+}
+
+void codec_bytes(struct codec *codec, const char **bytes, size_t *length)
+{
+    uint64_t size = codec->reading ? take_varint(codec) : *bytes ? *length + 1 : 0;
+    if (!codec->reading)
+        put_varint(codec, size);
+    bool fits = size <= (uint64_t)(codec->end - codec->at) &&
+                !(codec->reading && size > 0 && codec->at[size - 1]);
+    codec->failed |= !fits;
+    size = fits ? size : 0;
+    if (codec->reading) {
+        *bytes = size ? codec->at : NULL;
+        *length = size ? (size_t)size - 1 : 0;
+    } else if (size > 0) {
+        *(char *)mempcpy(codec->at, *bytes, *length) = '\0';
+    }
+    codec->at += size;
+}
+
+void codec_string(struct codec *codec, const char **text)
+{
+    codec_bytes(codec, text, &(size_t){ !codec->reading && *text ? strlen(*text) : 0 });
+}
+
+void codec_array(struct codec *codec, char *text, size_t size)
+{
+    const char *content = text;
+    codec_string(codec, &content);
+    if (codec->reading)
+        string_copy(text, size, content ?: "");
+}
+
+struct codec record_begin(char *start, size_t room)
+{
+    return (struct codec){ .at = start + RECORD_HEADER_SIZE, .end = start + room };
+}
+
+size_t record_end(char *start, const struct codec *codec, uint32_t tag)
+{
+    uint32_t header[] = { tag, (uint32_t)(codec->at - start - RECORD_HEADER_SIZE) };
+    memcpy(start, header, sizeof(header));
+    return codec->failed ? 0 : (size_t)(codec->at - start);
+}
+
+bool record_next(struct codec *stream, uint32_t *tag, struct codec *record)
+{
+    uint32_t header[2];
+    size_t left = (size_t)(stream->end - stream->at);
+    if (left < sizeof(header))
+        return false;
+    memcpy(header, stream->at, sizeof(header));
+    if (header[1] > left - sizeof(header))
+        return false;
+    *tag = header[0];
+    *record = (struct codec){ stream->at + sizeof(header), stream->at + sizeof(header) + header[1],
+                              true, false };
+    stream->at = record->end;
+    return true;
+}

@@ -1,0 +1,28 @@
+#include "fuzz.h"
+#include "init/rc/parser.h"
+#include "init/service/processes.h"
+#include "init/state/restore.h"
+
+static int refuse_launch(struct service *service)
+{
+    (void)service;
+    return -EPERM;
+}
+
+FUZZ(state)
+{
+    static struct init init;
+    static struct service_effects effects = { .launch = refuse_launch, .now = now_ns };
+    struct replay replay = { .init = &init };
+    struct failure failure;
+    init = (struct init){ .reader.diagnostics = fuzz_reader.diagnostics };
+    require(area_writer_create(&init.store.writer, NULL, MIB) == 0 &&
+            init_assemble(&init, &effects) == 0 && (init.config = config_create()));
+    require(config_parse(init.config, &fuzz_reader, "f", "on a\n start a\nservice a /a\n") == 0 &&
+            init_bind_config(&init) == 0);
+    buffer_add(&replay.journal, input->data, input->length);
+    if (replay_open(&replay, &failure) == 0)
+        replay_records(&replay);
+    replay_free(&replay);
+    init_free(&init);
+}
