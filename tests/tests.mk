@@ -31,7 +31,8 @@ $(UNIT)/run: $(UNIT_OBJECTS)
 	$(Q)gcc $(SANITIZE) -o $@ $^ -lcmocka -lcap -lselinux
 
 # A build in which one call fails. What runs on a shared-memory child's stack has no sanitizer.
-WRAPPED = $(shell sed -n 's/^WRAP([^,]*, \([a-z0-9_]*\),.*/\1/p' tests/inject/wrappers.c) _exit
+WRAPPED := malloc calloc realloc strdup strndup mmap fork raw_clone open openat memfd_create pipe2 \
+	socket socketpair accept4 write pwrite _exit
 INJECTING_OBJECTS := $(patsubst %.c,$(UNIT)/%.o,$(SOURCES) tests/inject/wrappers.c)
 $(UNIT)/init/service/child.o $(UNIT)/init/service/spawn.o: SANITIZE := -O1 -g
 
@@ -56,7 +57,7 @@ $(FUZZ)/run: $(FUZZ_OBJECTS)
 
 -include $(FUZZ_OBJECTS:.o=.d)
 
-.PHONY: test test-programs fuzz lint format
+.PHONY: test test-programs fuzz soak lint format
 
 fuzz:
 	@$(NEED) python3=python3 clang=clang libclang-rt-dev=clang g++=g++ $(HOST_LIBRARIES)
@@ -70,6 +71,9 @@ test:
 	@$(MAKE) -j$(JOBS) test-programs
 	@AINIT_ARCH=$(ARCH) AINIT_BUILD=$(BUILD) AINIT_SELINUX=$(SELINUX) \
 		$(PYTHON) -m pytest -c tests/pytest.ini -n $(JOBS) $(or $(TESTS),tests)
+
+soak:
+	@$(MAKE) test TESTS='tests/soak/soak.py -rP'
 
 C_FILES = $(shell find include lib property ueventd watchdogd init tests docs -name '*.[ch]' 2>/dev/null)
 PYTHON_SOURCES = $(wildcard $(TOOLS)/*.py)

@@ -180,6 +180,9 @@ bool hooks_start(struct init *init, struct service *service)
     return true;
 }
 
+/* A longer chain of triggers is a loop, which gets one message of its own. */
+#define LOGGED_DEPTH_MAX 16
+
 static void step_queue(struct init *init)
 {
     struct queue *queue = &init->queue;
@@ -189,8 +192,9 @@ static void step_queue(struct init *init)
     const struct action *action = queue_current_action(queue);
     char text[PROPERTY_VALUE_SIZE];
     if (queue->next_command == 1) {
-        bool built_in = action->index < init->config->own_action_count;
-        log_message(built_in ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "action '%s' (%s:%u)",
+        bool is_noise =
+            action->index < init->config->own_action_count || queue->depth > LOGGED_DEPTH_MAX;
+        log_message(is_noise ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "action '%s' (%s:%u)",
                     action->trigger, action->origin.file, action->origin.line);
         store_show(&init->store, "init.action", action->trigger);
         state_note_action(init, action->index);

@@ -1,6 +1,6 @@
 #include "fuzz.h"
 #include "init/rc/parser.h"
-#include "init/service/processes.h"
+#include "init/rc/sources.h"
 #include "init/state/restore.h"
 
 static int refuse_launch(struct service *service)
@@ -25,4 +25,13 @@ FUZZ(state)
         replay_records(&replay);
     replay_free(&replay);
     init_free(&init);
+}
+
+FUZZ(sources)
+{
+    AUTO_CLOSE int fd = as_file(input);
+    struct config *config = config_create();
+    config_rebuild(config, &fuzz_reader, fd);
+    config->sources_fd = -1;
+    config_free(config);
 }

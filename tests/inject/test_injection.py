@@ -6,6 +6,8 @@ import re
 import shutil
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,7 @@ pytestmark = pytest.mark.x86_only
 
 BINARY = ROOT / "build/unit/injecting-init"
 NOBODY = 65534
+BATCH = 16
 RC = """
 import /more.rc
 on early-init
@@ -24,7 +27,7 @@ on early-init
     mkdir /data 0755
     write /data/file text
     copy /data/file /data/copy
-    symlink /data /link
+    symlink /data /data/link
     load_persist_props
 on boot
     setprop persist.a ${from.file}
@@ -60,19 +63,20 @@ def boot_once(root, failing_call=0):
     dropping = f"setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups" * (os.getuid() == 0)
     setup = """
         mount -t tmpfs none dev; touch dev/null; mount --bind /dev/null dev/null
-        mount -t tmpfs none data; mount -t proc none proc; exec /usr/sbin/chroot . /injecting/init
+        mount -t tmpfs none data; mount -t proc none proc; mount --bind $0 reports
+        exec /usr/sbin/chroot . /injecting/init > reports/log 2>&1
     """
-    command = [*dropping.split(), "unshare", "-Urpfmn", "--kill-child", "sh", "-ec", setup]
-    environment = {"FAIL_CALL": str(failing_call), "PATH": "/usr/bin:/bin:/sbin"}
-    with tempfile.TemporaryFile("w+") as log:
+    command = [*dropping.split(), "unshare", "-Urpfm", "--kill-child", "sh", "-ec", setup]
+    environment = {"FAIL_CALL": str(failing_call), "PATH": "/sbin:/usr/bin:/bin"}
+    environment |= dict.fromkeys(("ASAN_OPTIONS", "UBSAN_OPTIONS"), "log_path=/reports/report")
+    with tempfile.TemporaryDirectory(prefix="ainit-") as reports:
+        os.chmod(reports, 0o777)
         try:
-            ending = subprocess.run(
-                command, cwd=root, env=environment, stdout=log, stderr=log, timeout=PATIENCE
-            ).returncode
+            done = subprocess.run([*command, reports], cwd=root, env=environment, timeout=PATIENCE)
+            ending = done.returncode
         except subprocess.TimeoutExpired:
             ending = "a hang"
-        log.seek(0)
-        output = log.read()
+        output = "".join(report.read_text() for report in sorted(Path(reports).iterdir()))
     assert ending == 0 and "no leak" in output, f"call {failing_call}: {ending}\n{output[-5000:]}"
     assert not re.search("crashed|Sanitizer|runtime error", output), output[-5000:]
     return output
@@ -96,7 +100,7 @@ def root_with():
             "/product/etc/init/agent.rc": "",
         }
         image = make_image(RC, files | libraries_of(BINARY))
-        for name in ("/dev", "/data", "/proc"):
+        for name in ("/dev", "/data", "/proc", "/reports"):
             image.add_folder(name)
         image.write_folder(folder / "root")
         return folder / "root"
@@ -109,12 +113,14 @@ def test_each_call_of_a_boot_can_fail(root_with):
     root = root_with(SESSION)
     usual = descriptors(boot_once(root))
     failed = []
-    for number in itertools.count(1):
-        output = boot_once(root, number)
-        if not (injected := re.search(r"injected: (\w+)", output)):
-            break
-        failed.append(injected[1])
-        assert descriptors(output) <= usual, f"call {number}\n{output}"
+    with ThreadPoolExecutor(4) as pool:
+        for first in itertools.count(1, BATCH):
+            outputs = list(pool.map(partial(boot_once, root), range(first, first + BATCH)))
+            for output in outputs:
+                assert descriptors(output) <= usual, output
+            if not (names := re.findall(r"descriptors; failed: (\w+)", "".join(outputs))):
+                break
+            failed += names
     print(f"{len(failed)} calls failed in turn")
     assert set(failed) >= {"calloc", "realloc", "fork", "raw_clone", "open", "write", "pwrite"}
 
@@ -124,6 +130,6 @@ def test_ten_thousand_cycles_and_a_thousand_reloads_are_clean(root_with):
         idle() { ls /proc/1/fd | wc -l; }
         /test/client cycle 10 daemon; /test/client reload 1; before=$(idle)
         /test/client cycle 10000 daemon && /test/client reload 1000 && [ $(idle) -le $before ]
-        poweroff $?; exec /test/idle
+        /sbin/poweroff $?; exec /test/idle
     """
     assert "has been reloaded" in boot_once(root_with(script))

@@ -12,29 +12,33 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-static _Atomic long *calls_left;
+static struct {
+    _Atomic long calls_left;
+    const char *failed;
+} * shared;
 
 __attribute__((constructor)) static void start_counting(void)
 {
     if (getpid() != 1)
         return;
-    calls_left =
-        mmap(NULL, sizeof(*calls_left), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    *calls_left = strtol(getenv("FAIL_CALL") ?: "0", NULL, 10);
+
+    shared = mmap(NULL, sizeof(*shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    shared->calls_left = strtol(getenv("FAIL_CALL") ?: "0", NULL, 10);
 }
 
 static int fails(const char *name, int error)
 {
-    if (!calls_left || --*calls_left != 0)
+    if (!shared || --shared->calls_left != 0)
         return 0;
-    dprintf(STDERR_FILENO, "injected: %s\n", name);
+    shared->failed = name;
     errno = error;
     return 1;
 }
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): ld chooses these names. */
 #define WRAP(type, name, error, failure, parameters, arguments)                                    \
-    type __real_##name parameters, __wrap_##name parameters;                                       \
+    type __real_##name parameters;                                                                 \
+    type __wrap_##name parameters;                                                                 \
     type __wrap_##name parameters                                                                  \
     {                                                                                              \
         return fails(#name, error) ? (failure) : __real_##name arguments;                          \
@@ -45,7 +49,8 @@ WRAP(void *, calloc, ENOMEM, NULL, (size_t a, size_t b), (a, b))
 WRAP(void *, realloc, ENOMEM, NULL, (void *a, size_t b), (a, b))
 WRAP(char *, strdup, ENOMEM, NULL, (const char *a), (a))
 WRAP(char *, strndup, ENOMEM, NULL, (const char *a, size_t b), (a, b))
-WRAP(void *, mmap, ENOMEM, MAP_FAILED, (void *a, size_t b, int c, int d, int e, off_t f), (a, b, c, d, e, f))
+WRAP(void *, mmap, ENOMEM, MAP_FAILED, (void *a, size_t b, int c, int d, int e, off_t f),
+     (a, b, c, d, e, f))
 WRAP(int, fork, EAGAIN, -1, (void), ())
 WRAP(long, raw_clone, EAGAIN, -EAGAIN, (long a, long b, void *c, void *d, long e), (a, b, c, d, e))
 WRAP(int, open, EMFILE, -1, (const char *a, int b, mode_t c), (a, b, c))
@@ -65,7 +70,8 @@ void __wrap__exit(int status)
     for (int fd = 0; fd < 1024; fd++)
         open_count += fcntl(fd, F_GETFD) >= 0;
     if (getpid() == 1 && !__lsan_do_recoverable_leak_check())
-        dprintf(STDERR_FILENO, "no leak, %d descriptors\n", open_count);
+        dprintf(creat("/reports/summary", 0644), "no leak, %d descriptors; failed: %s\n",
+                open_count, shared->failed ?: "");
     __real__exit(status);
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */

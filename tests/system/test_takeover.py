@@ -16,7 +16,7 @@ on property:pause=1
 on property:queued=*
     setprop queued.was ${queued}
 on property:fatal=1
-    setprop before.fatal x${before.fatal:-}
+    setprop before.fatal x${before.fatal:-0}
     setrlimit core 1 1
     setprop after.fatal 1
 service daemon /test/idle
@@ -137,7 +137,7 @@ def test_what_dies_during_a_crash_is_reaped_and_restarted(boot):
 def test_the_command_that_crashed_is_not_run_again(boot):
     guest = boot(RC)
     guest.run("derail setrlimit setprop fatal 1; getprop --wait after.fatal 1")
-    assert guest.getprop("init.crashes") == "1" and guest.getprop("before.fatal") == "x"
+    assert guest.getprop("init.crashes") == "1" and guest.getprop("before.fatal") == "x0"
     assert "'setrlimit' was cut short" in guest.console
     assert not guest.holds("grep -q 'core file size  *1 ' /proc/1/limits")
 

@@ -7,13 +7,18 @@
 #define STEPS 2000
 #define SERVICES 5
 
-static const char rc[] = "service s0 /a\n"
-                         "service s1 /a\n restart_period 0\n stop_timeout 2\n onrestart wait_for_prop p 1\n"
-                         "service s2 /a\n disabled\n notify\n timeout_period 30\n"
-                         "service s3 /a\n after s2\n"
-                         "service s4 /a\n oneshot\n";
+static const char rc[] =
+    "service s0 /a\n"
+    "service s1 /a\n restart_period 0\n stop_timeout 2\n onrestart setprop p 1\n"
+    "service s2 /a\n disabled\n notify\n timeout_period 30\n"
+    "service s3 /a\n after s2\n"
+    "service s4 /a\n oneshot\n";
 
-enum wish { UNKNOWN, UP, DOWN };
+enum wish {
+    UNKNOWN,
+    UP,
+    DOWN
+};
 
 static uint32_t random_state;
 static bool seen[SERVICE_STATE_COUNT][SERVICE_EVENT_COUNT];
@@ -49,7 +54,8 @@ static enum wish apply(struct service *service, enum service_event event, enum w
         return DOWN;
     if (event == SERVICE_EXITED && service->run.oneshot)
         return UNKNOWN;
-    return (event == SERVICE_CLASS_START || event == SERVICE_ENABLE) && wish == DOWN ? UNKNOWN : wish;
+    return (event == SERVICE_CLASS_START || event == SERVICE_ENABLE) && wish == DOWN ? UNKNOWN
+                                                                                     : wish;
 }
 
 static void drive(struct service **services)
@@ -61,8 +67,10 @@ static void drive(struct service **services)
         if (event == SERVICE_DEADLINE)
             pretend_pass_time(MILLISECOND * pick(4000));
         else
-            wishes[which] = apply(services[which], event < SERVICE_EVENT_COUNT ? event : SERVICE_EXITED, wishes[which]);
-        if (pick(2))
+            wishes[which] =
+                apply(services[which], event < SERVICE_EVENT_COUNT ? event : SERVICE_EXITED,
+                      wishes[which]);
+        if (pick(4) == 0)
             pretend_settle();
         for (int i = 0; i < SERVICES; i++)
             check(services[i], wishes[i]);
@@ -77,7 +85,7 @@ TEST(no_order_of_events_loses_or_doubles_a_process_or_leaves_a_timer)
         random_state = seed;
         drive((struct service **)pretend.init.supervisor.services.items);
     }
-    for (int state = 0; state < SERVICE_STATE_COUNT; state++)
+    for (int from = 0; from < SERVICE_STATE_COUNT; from++)
         for (int event = 0; event < SERVICE_EVENT_COUNT; event++)
-            assert_true(seen[state][event] || event == SERVICE_DEADLINE);
+            assert_true(seen[from][event] || event == SERVICE_DEADLINE);
 }

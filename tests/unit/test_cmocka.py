@@ -18,7 +18,7 @@ CASES = [
 
 @pytest.mark.parametrize("name, kind", CASES)
 def test_unit(name, kind, tmp_path):
-    environment = dict(os.environ)
+    environment = {**os.environ, "SAMPLES": str(Path(__file__).parent / "samples")}
     if kind == "VECTOR_TEST":
         vectors = project.shared("vectors")
         environment["VECTORS"] = str(vectors)

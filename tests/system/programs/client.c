@@ -55,7 +55,8 @@ static int count_up(const char *name, const char *stop)
     char value[PROPERTY_VALUE_MAX], seen[PROPERTY_VALUE_MAX];
     for (unsigned count = 0; access(stop, F_OK) < 0; count++) {
         snprintf(value, sizeof(value), "%u", count);
-        if (property_set(name, value) < 0 || !property_get(name, seen, "") || strcmp(seen, value) != 0)
+        if (property_set(name, value) < 0 || !property_get(name, seen, "") ||
+            strcmp(seen, value) != 0)
             return 1;
     }
     return 0;
@@ -68,7 +69,10 @@ static int reload(long count)
         int fd = connect_to("initctl");
         send(fd, request, sizeof(request), MSG_NOSIGNAL);
         ssize_t length = recv(fd, bytes, sizeof(bytes), MSG_WAITALL);
-        if (length < 2 || memcmp(bytes + length - 2, "\0" "0", 2) != 0)
+        if (length < 2 || memcmp(bytes + length - 2,
+                                 "\0"
+                                 "0",
+                                 2) != 0)
             return 1;
         close(fd);
     }
@@ -93,7 +97,8 @@ static int cycle(long count, const char *service)
     return 0;
 }
 
-int main(int argc, char **argv) {
+int main(int argc, char **argv)
+{
     long count = argc >= 3 ? strtol(argv[2], NULL, 10) : 0;
     if (argc == 3 && strcmp(argv[1], "half") == 0)
         return hold_half_requests(count);

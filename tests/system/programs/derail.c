@@ -16,13 +16,24 @@
 
 /* Places in the kernel's general register set. */
 #if defined(__x86_64__)
-enum { STACK_POINTER = 19, PROGRAM_COUNTER = 16 };
+enum {
+    STACK_POINTER = 19,
+    PROGRAM_COUNTER = 16
+};
 #elif defined(__aarch64__)
-enum { STACK_POINTER = 31, PROGRAM_COUNTER = 32 };
+enum {
+    STACK_POINTER = 31,
+    PROGRAM_COUNTER = 32
+};
 #else
-enum { STACK_POINTER = 13, PROGRAM_COUNTER = 15 };
+enum {
+    STACK_POINTER = 13,
+    PROGRAM_COUNTER = 15
+};
 #endif
-enum { X86_SYSTEM_CALL = 15 };
+enum {
+    X86_SYSTEM_CALL = 15
+};
 
 #define BEYOND_THE_STACK_LIMIT (16UL << 20)
 
