@@ -1,4 +1,4 @@
-# make [ARCH=x86_64|aarch64|armhf] [SELINUX=0] [all|run|test|lint|install|dist|clean]
+# make [ARCH=x86_64|aarch64|armhf] [SELINUX=0] [all|run|test|lint|bench|fuzz|soak|install|dist|clean]
 #
 # Without CC, the build uses Debian's compiler with a musl sysroot that it fetches into a cache.
 # With CC, it takes CC, CFLAGS, LDFLAGS and PKG_CONFIG as given and fetches nothing.
@@ -20,7 +20,7 @@ WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-format-nonliteral -Wmissing-p
 	-Wstrict-prototypes -Wvla -Wno-missing-field-initializers
 LANGUAGE := -std=gnu11 -D_GNU_SOURCE -DAINIT_VERSION='"$(VERSION)"' -DWITH_SELINUX=$(SELINUX) \
 	-iquote . -iquote include/internal -Iinclude/public
-CFLAGS ?= -Os -g -fstack-protector-strong -fno-asynchronous-unwind-tables
+CFLAGS ?= -Os -g -fstack-protector -fno-asynchronous-unwind-tables
 
 ifeq ($(origin CC),default)
 TRIPLET_x86_64 := x86_64-linux-gnu
@@ -31,6 +31,9 @@ CROSS := $(if $(filter $(ARCH),$(HOST_ARCH)),,$(TRIPLET)-)
 SYSROOT := $(BUILD)/sysroot
 CC := $(CROSS)gcc -specs=$(SYSROOT)/gcc.specs
 COMPILER_PACKAGE := $(if $(CROSS),gcc-$(subst _,-,$(TRIPLET)),gcc)=$(CROSS)gcc
+# For the binary alone. A tenth of its size depends on these.
+SHRINK ?= -Oz -flto=auto -fmerge-all-constants $(if $(filter x86_64,$(ARCH)),-malign-data=abi) \
+	-Wl,-z,noseparate-code
 BRIDGE := $(wildcard lib/debian/*.c)
 LIBRARIES := -lcap $(if $(filter 1,$(SELINUX)),-lselinux -lpcre2-8)
 else
@@ -41,7 +44,7 @@ LIBRARIES := $(shell $(PKG_CONFIG) --static --libs $(MODULES))
 endif
 
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) $(CPPFLAGS) $(CFLAGS) -ffunction-sections -fdata-sections
-LINK = $(CC) $(CFLAGS) -static -Wl,--gc-sections $(LDFLAGS)
+LINK = $(CC) $(CFLAGS) -ffunction-sections -fdata-sections -static -Wl,--gc-sections $(LDFLAGS)
 OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(SOURCES) $(BRIDGE))
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 JOBS := $(shell nproc)
@@ -55,14 +58,14 @@ all: $(BUILD)/init $(addprefix $(BUILD)/,$(NAMES))
 
 $(BUILD)/init: $(OBJECTS)
 	$(call SAY,LINK)
-	$(Q)$(LINK) -o $@ $^ $(LIBRARIES)
+	$(Q)$(LINK) $(SHRINK) -o $@ $^ $(LIBRARIES)
 
 $(addprefix $(BUILD)/,$(NAMES)): | $(BUILD)/init
 	$(Q)ln -sf init $@
 
 $(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	$(call SAY,CC)
-	$(Q)$(COMPILE) -fno-pie -MMD -MP -c -o $@ $<
+	$(Q)$(COMPILE) $(SHRINK) -fno-pie -MMD -MP -c -o $@ $<
 
 # Changes whenever the command line does, so that other flags rebuild everything.
 $(BUILD)/settings: FORCE
@@ -72,8 +75,8 @@ ifdef SYSROOT
 	@test -e $(SYSROOT)/gcc.specs || \
 		{ found=$$($(PYTHON) $(TOOLS)/debian.py sysroot $(ARCH)) && ln -sfn "$$found" $(SYSROOT); }
 endif
-	@echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK))' | cmp -s - $@ || \
-		echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK))' >$@
+	@echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK) $(SHRINK))' | cmp -s - $@ || \
+		echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK) $(SHRINK))' >$@
 
 QEMU_x86_64 := qemu-system-x86=qemu-system-x86_64
 QEMU_aarch64 := qemu-system-arm=qemu-system-aarch64
@@ -91,4 +94,5 @@ clean:
 include property/library/library.mk
 include rootdir/install.mk
 include tests/tests.mk
+include tests/bench/bench.mk
 -include $(OBJECTS:.o=.d)

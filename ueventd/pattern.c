@@ -1,5 +1,4 @@
-#include <fnmatch.h>
-
+#include "lib/glob.h"
 #include "ueventd/rules.h"
 
 /* Without a '*', or with one at the end only, '?' and '[' are ordinary characters. */
@@ -19,5 +18,5 @@ bool pattern_matches(const struct pattern *pattern, const char *path)
         return false;
     if (pattern->kind == PATTERN_EXACT || pattern->kind == PATTERN_PREFIX)
         return pattern->kind == PATTERN_PREFIX || !path[pattern->literal_length];
-    return fnmatch(pattern->text, path, pattern->kind == PATTERN_GLOB ? FNM_PATHNAME : 0) == 0;
+    return glob_matches(pattern->text, path, pattern->kind == PATTERN_GLOB);
 }

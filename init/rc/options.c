@@ -2,7 +2,6 @@
 
 #include <linux/input-event-codes.h>
 #include <sched.h>
-#include <sys/capability.h>
 
 #include "init/rc/parser.h"
 #include "init/rc/values.h"
@@ -54,10 +53,8 @@ static int parse_capabilities(struct option_call *call)
 {
     uint64_t set = 0;
     for (char **name = call->args; *name; name++) {
-        char full_name[64];
-        cap_value_t number;
-        FORMAT(full_name, "cap_%s", *name);
-        if (cap_from_name(full_name, &number) < 0 || number >= 64 || strpbrk(*name, ",+-= ")) {
+        int number = capability_number(*name);
+        if (number < 0) {
             return fail(call->failure, "unknown capability '%s'%s", *name,
                         strncasecmp(*name, "CAP_", 4) == 0 ? "; leave out the CAP_" : "");
         }

@@ -22,3 +22,6 @@ int value_socket_kind(const char *text, struct socket_kind *kind, struct failure
 int value_variable_name(const char *text, struct failure *failure);
 /* A value for sys.powerctl. */
 int value_power_request(const char *text, struct failure *failure);
+
+/* For a name without CAP_, in any case. -1 if there is no such capability. */
+int capability_number(const char *name);

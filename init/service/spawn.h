@@ -79,6 +79,7 @@ _Noreturn void child_run(struct plan *plan);
 /* Reports that `step` failed with the -errno `result`, and exits. Does nothing on success. */
 void child_require(const struct plan *plan, long result, const char *step);
 /* What a copying child does before and after its descriptors are in place. */
-void confine_begin(struct plan *plan);
-void confine_finish(struct plan *plan);
+/* Not inlined: their buffers must stay off the small stacks of children that share memory. */
+__attribute__((noinline)) void confine_begin(struct plan *plan);
+__attribute__((noinline)) void confine_finish(struct plan *plan);
 void task_profiles_apply(const struct service_def *def, int own_cgroup);

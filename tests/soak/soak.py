@@ -23,7 +23,7 @@ RC += "".join(
 )
 BALLAST = """
     mkdir /ballast; mount -t tmpfs -o size=100% none /ballast
-    fallocate -l $(awk '/MemAvailable/ { print $2 - 6000 }' /proc/meminfo)K /ballast/file
+    fallocate -l $(awk '/MemAvailable/ { print $2 - 16000 }' /proc/meminfo)K /ballast/file
 """
 
 
