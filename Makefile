@@ -33,7 +33,11 @@ CC := $(CROSS)gcc -specs=$(SYSROOT)/gcc.specs
 COMPILER_PACKAGE := $(if $(CROSS),gcc-$(subst _,-,$(TRIPLET)),gcc)=$(CROSS)gcc
 # For the binary alone. A tenth of its size depends on these.
 SHRINK ?= -Oz -flto=auto -fmerge-all-constants $(if $(filter x86_64,$(ARCH)),-malign-data=abi) \
-	-Wl,-z,noseparate-code
+	-Wl,-z,noseparate-code,-T,lib/debian/selinux_apart.ld
+# Each start of a service and each set goes through these, so they are worth their size.
+HOT := property/area_writer lib/records lib/tokenizer lib/containers lib/strings lib/log \
+	init/state/format init/service/processes
+$(HOT:%=$(BUILD)/obj/%.o): private SHRINK += -O2
 BRIDGE := $(wildcard lib/debian/*.c)
 LIBRARIES := -lcap $(if $(filter 1,$(SELINUX)),-lselinux -lpcre2-8)
 else
@@ -75,8 +79,8 @@ ifdef SYSROOT
 	@test -e $(SYSROOT)/gcc.specs || \
 		{ found=$$($(PYTHON) $(TOOLS)/debian.py sysroot $(ARCH)) && ln -sfn "$$found" $(SYSROOT); }
 endif
-	@echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK) $(SHRINK))' | cmp -s - $@ || \
-		echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK) $(SHRINK))' >$@
+	@echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK) $(SHRINK) $(HOT))' | cmp -s - $@ || \
+		echo '$(subst ','',$(filter-out -Werror,$(COMPILE)) $(LINK) $(SHRINK) $(HOT))' >$@
 
 QEMU_x86_64 := qemu-system-x86=qemu-system-x86_64
 QEMU_aarch64 := qemu-system-arm=qemu-system-aarch64

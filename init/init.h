@@ -48,6 +48,7 @@ struct init {
     /* Set for a plan, where only what is in this structure may change. It is told each command. */
     void (*rehearsal)(struct init *init, const struct action *action,
                       const struct command *command);
+    struct timer trim;
     struct timeline timeline;
 };
 

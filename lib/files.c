@@ -98,7 +98,9 @@ int link_read_at(int folder, const char *path, char *target, size_t size)
 
 bool path_exists(const char *path)
 {
-    return access(path, F_OK) == 0;
+    /* The flag spares the kernel a copy of the credentials. Old seccomp filters refuse its call. */
+    return faccessat(AT_FDCWD, path, F_OK, AT_EACCESS) == 0 ||
+           (errno == EPERM && access(path, F_OK) == 0);
 }
 
 bool path_wait(const char *path, int64_t timeout_ns)

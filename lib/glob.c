@@ -1,9 +1,10 @@
 #include "lib/glob.h"
 
 /* Each class's name, and then its ranges as pairs of bytes. */
-static const char classes[] = "[:alnum:]09AZaz\0[:alpha:]AZaz\0[:blank:]\t\t  \0[:cntrl:]\1\37\177\177\0"
-                              "[:digit:]09\0[:graph:]!~\0[:lower:]az\0[:print:] ~\0"
-                              "[:punct:]!/:@[`{~\0[:space:]\t\r  \0[:upper:]AZ\0[:xdigit:]09AFaf\0";
+static const char classes[] =
+    "[:alnum:]09AZaz\0[:alpha:]AZaz\0[:blank:]\t\t  \0[:cntrl:]\1\37\177\177\0"
+    "[:digit:]09\0[:graph:]!~\0[:lower:]az\0[:print:] ~\0"
+    "[:punct:]!/:@[`{~\0[:space:]\t\r  \0[:upper:]AZ\0[:xdigit:]09AFaf\0";
 
 /* Gives the end of the class at `at`, or NULL if there is none. */
 static const char *match_class(const char *at, char byte, bool *found)
@@ -41,7 +42,8 @@ static const char *match_set(const char *at, unsigned char byte, bool *matches)
 static const char *match_one(const char *pattern, char byte, bool allows_wildcard)
 {
     bool matches;
-    const char *set_end = *pattern == '[' ? match_set(pattern + 1, (unsigned char)byte, &matches) : NULL;
+    const char *set_end =
+        *pattern == '[' ? match_set(pattern + 1, (unsigned char)byte, &matches) : NULL;
     if (set_end)
         return matches && allows_wildcard ? set_end : NULL;
     if (*pattern == '?')

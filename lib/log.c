@@ -10,7 +10,9 @@
 #include "lib/strings.h"
 
 /* Older kernels refuse a record of more than 992 bytes. */
-#define LINE_SIZE 960
+#define LINE_SIZE 990
+#define PREFIX_ROOM 104
+#define CONSOLE_PREFIX_MAX 32
 #define LIMIT_WINDOW_NS (5 * SECOND)
 #define LIMIT_BURST 20
 #define DAEMON_FACILITY (3 * 8)
@@ -68,38 +70,91 @@ void log_keep_in(const struct ring *ring)
     sink.ring = ring;
 }
 
+/* The text starts at PREFIX_ROOM. Each destination puts its own prefix right in front of it. */
+struct line {
+    char bytes[LINE_SIZE];
+    size_t end;
+};
+
 /* What a client or a file put into the text must not forge lines or drive the terminal. */
-static size_t finish_line(char line[LINE_SIZE], char *end, const char *text)
+static void finish_line(struct line *line)
 {
-    for (; *text && end < line + LINE_SIZE - 1; text++)
-        *end++ = (unsigned char)*text < ' ' || *text == 0x7f ? '?' : *text;
-    *end++ = '\n';
-    return (size_t)(end - line);
+    char *at = line->bytes + PREFIX_ROOM;
+    for (; *at; at++)
+        if ((unsigned char)*at < ' ' || *at == 0x7f)
+            *at = '?';
+    *at = '\n';
+    line->end = (size_t)(at + 1 - line->bytes);
 }
 
-static void write_to_sink(enum log_level level, const char *program, const char *text)
+static char *prepend(char *start, const char *text)
 {
-    char line[LINE_SIZE], digits[DECIMAL_SIZE], *end = line;
-    if (sink.is_kmsg)
-        end =
-            stpcpy(stpcpy(stpcpy(end, "<"), format_decimal(digits, DAEMON_FACILITY + level)), ">");
-    size_t length = finish_line(line, stpcpy(stpcpy(end, program), ": "), text);
-    if (sink_has_room())
-        (void)!write(sink.fd, line, length);
+    size_t length = strlen(text);
+    return memcpy(start - length, text, length);
 }
 
-static void write_to_ring(enum log_level level, const char *text)
+/* Lines that will be one record. A console prints each with a prefix, and cuts the whole at 1 KiB.
+ */
+static struct {
+    pid_t owner; /* a fork must not write them too */
+    size_t length, printed_length;
+    char bytes[LINE_SIZE];
+} burst;
+
+static void write_burst(void)
 {
-    char line[LINE_SIZE], digits[DECIMAL_SIZE];
-    line[0] = (char)('0' + level);
-    line[1] = ' ';
-    char *end = stpcpy(stpcpy(line + 2, format_decimal(digits, (uint64_t)now_ns())), " ");
-    ring_write(sink.ring, line, finish_line(line, end, text));
+    if (burst.length > 0 && getpid() == burst.owner)
+        (void)!write(sink.fd, burst.bytes, burst.length);
+    burst.length = burst.printed_length = 0;
+}
+
+void log_gather(bool gather)
+{
+    write_burst();
+    burst.owner = gather && sink.is_kmsg ? getpid() : 0;
+}
+
+static void write_to_sink(enum log_level level, const char *program, struct line *line,
+                          bool may_wait)
+{
+    char digits[DECIMAL_SIZE], *start = prepend(prepend(line->bytes + PREFIX_ROOM, ": "), program);
+    size_t printed_length = (size_t)(line->bytes + line->end - start) + CONSOLE_PREFIX_MAX;
+    may_wait &= burst.owner && printed_length <= LINE_SIZE;
+    if (!may_wait || burst.printed_length + printed_length > LINE_SIZE)
+        write_burst();
+    if (sink.is_kmsg && burst.length == 0) {
+        *--start = '>';
+        start = prepend(start, format_decimal(digits, DAEMON_FACILITY + level));
+        *--start = '<';
+    }
+    size_t length = (size_t)(line->bytes + line->end - start);
+    if (may_wait) {
+        memcpy(burst.bytes + burst.length, start, length);
+        burst.length += length;
+        burst.printed_length += printed_length;
+    } else if (sink_has_room()) {
+        (void)!write(sink.fd, start, length);
+    }
+}
+
+static void write_to_ring(enum log_level level, struct line *line)
+{
+    char digits[DECIMAL_SIZE], *start = line->bytes + PREFIX_ROOM;
+    *--start = ' ';
+    start = prepend(start, format_decimal(digits, (uint64_t)now_ns()));
+    *--start = ' ';
+    *--start = (char)('0' + level);
+    ring_write(sink.ring, start, (size_t)(line->bytes + line->end - start));
 }
 
 void log_for(const char *program, const char *text)
 {
-    write_to_sink(LOG_LEVEL_INFO, program, text);
+    struct line line;
+    char name[PREFIX_ROOM - sizeof("<31>: ")];
+    COPY(name, program);
+    string_copy(line.bytes + PREFIX_ROOM, LINE_SIZE - PREFIX_ROOM, text);
+    finish_line(&line);
+    write_to_sink(LOG_LEVEL_INFO, name, &line, false);
 }
 
 void log_message(enum log_level level, const char *format, ...)
@@ -109,16 +164,29 @@ void log_message(enum log_level level, const char *format, ...)
     if (!is_shown && !is_kept)
         return;
     int saved_errno = errno;
-    char text[LINE_SIZE];
+    struct line line;
     va_list args;
     va_start(args, format);
-    vsnprintf(text, sizeof(text), format, args);
+    vsnprintf(line.bytes + PREFIX_ROOM, LINE_SIZE - PREFIX_ROOM, format, args);
     va_end(args);
+    finish_line(&line);
     if (is_kept)
-        write_to_ring(level, text);
+        write_to_ring(level, &line);
     if (is_shown)
-        write_to_sink(level, sink.program, text);
+        write_to_sink(level, sink.program, &line, false);
     errno = saved_errno;
+}
+
+void log_routine(const char *text)
+{
+    struct line line;
+    size_t length = MIN(strlen(text), LINE_SIZE - PREFIX_ROOM - 1);
+    *(char *)mempcpy(line.bytes + PREFIX_ROOM, text, length) = '\0';
+    finish_line(&line);
+    if (sink.ring)
+        write_to_ring(LOG_LEVEL_INFO, &line);
+    if (sink.level >= LOG_LEVEL_INFO)
+        write_to_sink(LOG_LEVEL_INFO, sink.program, &line, true);
 }
 
 bool log_limit_allows(struct log_limit *limit)

@@ -1,6 +1,7 @@
 #include "lib/process.h"
 
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -64,4 +65,11 @@ const char *describe_exit(char text[64], int status)
     else
         string_format(text, 64, "exited with status %d", WEXITSTATUS(status));
     return text;
+}
+
+void memory_release(void *start, size_t size)
+{
+    size_t page = (size_t)getpagesize(), skipped = -(uintptr_t)start % page;
+    if (size > skipped)
+        madvise((char *)start + skipped, (size - skipped) / page * page, MADV_DONTNEED);
 }

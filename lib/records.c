@@ -2,12 +2,19 @@
 
 #include "lib/strings.h"
 
-static void put_varint(struct codec *codec, uint64_t value)
+#define VARINT_SIZE_MAX 10
+
+static inline void put_varint(struct codec *codec, uint64_t value)
 {
-    for (bool more = true; more && !(codec->failed |= codec->at == codec->end); value >>= 7) {
-        more = value >= 0x80;
-        *codec->at++ = (char)((value & 0x7f) | (more ? 0x80 : 0));
+    char *at = codec->at;
+    if (codec->end - at < VARINT_SIZE_MAX) {
+        codec->failed = true;
+        return;
     }
+    for (; value >= 0x80; value >>= 7)
+        *at++ = (char)(value | 0x80);
+    *at = (char)value;
+    codec->at = at + 1;
 }
 
 static uint64_t take_varint(struct codec *codec)

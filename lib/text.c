@@ -160,3 +160,28 @@ char *text_next_line(struct line_cursor *cursor, struct diagnostics *diagnostics
     }
     return NULL;
 }
+
+void root_listing_read(struct root_listing *listing, const struct reader *reader)
+{
+    AUTO_FOLDER struct folder folder;
+    char *end = stpcpy(listing->names, "/");
+    listing->is_whole = folder_open(&folder, AT_FDCWD, reader->root ?: "/") == 0;
+    errno = 0;
+    for (const char *name; listing->is_whole && (name = folder_next(&folder));) {
+        listing->is_whole =
+            strlen(name) + 2 <= (size_t)(listing->names + sizeof(listing->names) - end);
+        if (listing->is_whole)
+            end = stpcpy(stpcpy(end, name), "/");
+    }
+    listing->is_whole &= errno == 0;
+}
+
+bool root_listing_rules_out(const struct root_listing *listing, const char *path)
+{
+    const char *slash = listing->is_whole ? listing->names : NULL;
+    size_t length = (size_t)(strchrnul(path + 1, '/') - path);
+    for (; slash; slash = strchr(slash + 1, '/'))
+        if (slash[1] == path[1] && strncmp(slash, path, length) == 0 && slash[length] == '/')
+            return false;
+    return listing->is_whole;
+}

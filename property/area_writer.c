@@ -34,25 +34,32 @@ static struct area_node *node_of(const struct area_writer *writer, uint32_t entr
     return object_at(writer, writer->index[entry].node);
 }
 
-static int compare(const struct area_writer *writer, struct segment segment, uint32_t entry)
+static inline int compare(const struct area_writer *writer, struct segment segment, uint32_t entry)
 {
     uint32_t length = writer->index[entry].length;
     if (segment.length != length)
         return segment.length < length ? -1 : 1;
-    return memcmp(segment.text, node_of(writer, entry)->segment, length);
+    const char *known = node_of(writer, entry)->segment;
+    for (uint32_t i = 0; i < length; i++)
+        if (segment.text[i] != known[i])
+            return (unsigned char)segment.text[i] - (unsigned char)known[i];
+    return 0;
 }
 
-/* Returns the entry, or 0 with the nearest smaller and larger siblings in `neighbours`. */
-static uint32_t index_find(const struct area_writer *writer, uint32_t parent,
-                           struct segment segment, uint32_t neighbours[2])
+/* A place in the trie: the entry, or else the nearest smaller and larger siblings. */
+struct place {
+    uint32_t entry, neighbours[2];
+};
+
+static inline struct place index_find(const struct area_writer *writer, uint32_t parent,
+                                      struct segment segment)
 {
-    neighbours[0] = neighbours[1] = 0;
-    uint32_t entry = writer->index[parent].child;
-    for (int order; entry && (order = compare(writer, segment, entry)) != 0;) {
-        neighbours[order < 0] = entry;
-        entry = writer->index[entry].sides[order > 0];
+    struct place place = { writer->index[parent].child };
+    for (int order; place.entry && (order = compare(writer, segment, place.entry)) != 0;) {
+        place.neighbours[order < 0] = place.entry;
+        place.entry = writer->index[place.entry].sides[order > 0];
     }
-    return entry;
+    return place;
 }
 
 static uint32_t priority(uint32_t entry)
@@ -81,7 +88,7 @@ static int index_reserve(struct area_writer *writer, uint32_t extra)
 {
     if (writer->index_count + extra <= writer->index_capacity)
         return 0;
-    uint32_t capacity = (writer->index_count + extra) * 3 / 2 + 128;
+    uint32_t capacity = (writer->index_count + extra) * 3 / 2 + 512;
     struct index_entry *index = realloc(writer->index, capacity * sizeof(*index));
     if (!index)
         return -ENOMEM;
@@ -108,23 +115,25 @@ static struct segment first_segment(const char *name)
 }
 
 /* Follows `*name` as far as it is known, and leaves the rest there: NULL if there is none. */
-static uint32_t find_deepest(const struct area_writer *writer, const char **name)
+static struct place find_deepest(const struct area_writer *writer, const char **name)
 {
-    uint32_t parent = 0, neighbours[2];
-    while (*name) {
+    for (uint32_t parent = 0;;) {
         struct segment segment = first_segment(*name);
-        uint32_t entry = index_find(writer, parent, segment, neighbours);
-        if (!entry)
-            break;
-        parent = entry;
+        struct place place = index_find(writer, parent, segment);
+        if (!place.entry) {
+            place.entry = parent;
+            return place;
+        }
+        parent = place.entry;
         *name = (*name)[segment.length] ? *name + segment.length + 1 : NULL;
+        if (!*name)
+            return place;
     }
-    return parent;
 }
 
 struct area_record *area_writer_find(const struct area_writer *writer, const char *name)
 {
-    uint32_t record = writer->index[find_deepest(writer, &name)].record;
+    uint32_t record = writer->index[find_deepest(writer, &name).entry].record;
     return !name && record ? object_at(writer, record) : NULL;
 }
 
@@ -153,15 +162,16 @@ static uint32_t allocate(struct area_writer *writer, size_t size)
     return offset;
 }
 
-static uint32_t add_node(struct area_writer *writer, uint32_t parent, struct segment segment)
+static uint32_t add_node(struct area_writer *writer, struct place below, struct segment segment)
 {
-    uint32_t offset = allocate(writer, sizeof(struct area_node) + segment.length + 1), near[2];
+    uint32_t offset = allocate(writer, sizeof(struct area_node) + segment.length + 1);
+    uint32_t parent = below.entry, *near = below.neighbours;
     struct area_node *node = object_at(writer, offset);
     node->length = segment.length;
     memcpy(node->segment, segment.text, segment.length);
 
     /* In an unbalanced tree, a new key hangs off the younger of its two neighbours. */
-    index_find(writer, parent, segment, near);
+
     _Atomic uint32_t *link = &node_of(writer, parent)->child;
     if (near[0] || near[1])
         link = writer->index[near[0]].node > writer->index[near[1]].node
@@ -201,14 +211,32 @@ static void publish(_Atomic uint32_t *word, uint32_t value)
 static void announce_change(struct area_writer *writer)
 {
     _Atomic uint32_t *serial = &writer->area.header->serial;
-    publish(serial, atomic_load_explicit(serial, memory_order_relaxed) + 1);
+    uint32_t next = atomic_load_explicit(serial, memory_order_relaxed) + 1;
+    if (writer->holds_wakeups)
+        atomic_store_explicit(serial, next, memory_order_release);
+    else
+        publish(serial, next);
 }
 
-int area_writer_add(struct area_writer *writer, const char *name, const char *value,
+void area_writer_hold_wakeups(struct area_writer *writer, bool hold)
+{
+    writer->holds_wakeups = hold;
+    if (!hold)
+        publish(&writer->area.header->serial, writer->area.header->serial);
+}
+
+int area_writer_set(struct area_writer *writer, const char *name, const char *value,
                     bool use_reserve)
 {
     const char *rest = name;
-    uint32_t entry = find_deepest(writer, &rest), segments = 1;
+    struct place place = find_deepest(writer, &rest);
+    uint32_t known = rest ? 0 : writer->index[place.entry].record, segments = 1;
+    if (known && after_prefix(name, "ro."))
+        return -EROFS;
+    if (known) {
+        area_writer_update(writer, object_at(writer, known), value);
+        return 0;
+    }
     for (const char *at = rest; at && *at; at++)
         segments += *at == '.';
     size_t most = writer->used + segments * (sizeof(struct area_node) + 4) + 2 * strlen(name) +
@@ -221,11 +249,11 @@ int area_writer_add(struct area_writer *writer, const char *name, const char *va
 
     while (rest) {
         struct segment segment = first_segment(rest);
-        entry = add_node(writer, entry, segment);
+        place = (struct place){ add_node(writer, place, segment) };
         rest = rest[segment.length] ? rest + segment.length + 1 : NULL;
     }
-    uint32_t record = writer->index[entry].record = add_record(writer, name, value);
-    atomic_store_explicit(&node_of(writer, entry)->record, record, memory_order_release);
+    uint32_t record = writer->index[place.entry].record = add_record(writer, name, value);
+    atomic_store_explicit(&node_of(writer, place.entry)->record, record, memory_order_release);
     announce_change(writer);
     return 0;
 }
@@ -292,10 +320,9 @@ static uint32_t adopt_node(uint32_t offset, const struct area_record *record, ui
     struct area_writer *writer = adoption->writer;
     const struct area_node *node = object_at(writer, offset);
     struct segment segment = { node->segment, node->length };
-    uint32_t neighbours[2];
     if (parent == NOT_ADOPTED || segment.length > PROPERTY_NAME_MAX ||
         offset + sizeof(*node) + segment.length >= writer->used ||
-        index_find(writer, parent, segment, neighbours))
+        index_find(writer, parent, segment).entry)
         return NOT_ADOPTED;
     if (index_reserve(writer, 1) < 0) {
         adoption->error = -ENOMEM;
@@ -338,6 +365,8 @@ int area_writer_adopt(struct area_writer *writer, int fd)
     }
     if (error < 0)
         area_writer_close(writer);
+    else
+        area_writer_hold_wakeups(writer, false);
     return error;
 }
 

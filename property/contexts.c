@@ -98,9 +98,12 @@ static bool is_integer(const char *value, bool is_signed)
 }
 
 /* Compares 0.DIGITS x 10^magnitude, for digits that start with 1 to 9, with another such number. */
-static int compare_decimal(const char *digits, int64_t magnitude, const char *limit, int limit_magnitude)
+static int compare_decimal(const char *digits, int64_t magnitude, const char *limit,
+                           int limit_magnitude)
 {
-    return magnitude == limit_magnitude ? strcmp(digits, limit) : magnitude < limit_magnitude ? -1 : 1;
+    return magnitude == limit_magnitude  ? strcmp(digits, limit)
+           : magnitude < limit_magnitude ? -1
+                                         : 1;
 }
 
 /* A decimal number in the range of a normal double. strtod would tell the same, for 7 KiB. */
@@ -110,7 +113,8 @@ static bool is_double(const char *value)
     size_t count = 0;
     int64_t magnitude = 0, exponent = 0;
     bool has_digit = false, has_point = false;
-    for (value += *value == '-' || *value == '+'; *value && *value != 'e' && *value != 'E'; value++) {
+    for (value += *value == '-' || *value == '+'; *value && *value != 'e' && *value != 'E';
+         value++) {
         if (*value == '.' && !has_point) {
             has_point = true;
             continue;
@@ -130,8 +134,9 @@ static bool is_double(const char *value)
             exponent = MIN(exponent * 10 + (*first - '0'), INT32_MAX);
         magnitude += value[1] == '-' ? -exponent : exponent;
     }
-    return has_digit && (count == 0 || (compare_decimal(digits, magnitude, "1797693134862315807937", 309) < 0 &&
-                                        compare_decimal(digits, magnitude, "22250738585072012596", -307) > 0));
+    return has_digit &&
+           (count == 0 || (compare_decimal(digits, magnitude, "1797693134862315807937", 309) < 0 &&
+                           compare_decimal(digits, magnitude, "22250738585072012596", -307) > 0));
 }
 
 bool type_accepts(char *const *type, const char *value)

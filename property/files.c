@@ -179,14 +179,17 @@ int prop_batch_add_text(struct prop_batch *batch, char *text, const char *file)
     return parse(&(struct prop_file){ .batch = batch, .path = file, .known = { get_known } }, text);
 }
 
-static int add_group(struct prop_batch *batch, const char *paths, const char *filter)
+static int add_group(struct prop_batch *batch, const struct root_listing *root, const char *paths,
+                     const char *filter)
 {
     char copy[128], *rest = copy;
     bool found = false;
     COPY(copy, paths);
     for (char *together; !found && (together = strsep(&rest, " "));) {
         for (char *path; (path = strsep(&together, "+"));) {
-            int error = prop_batch_add_file(batch, path, filter);
+            int error = root_listing_rules_out(root, path)
+                            ? -ENOENT
+                            : prop_batch_add_file(batch, path, filter);
             if (error == -ENOMEM)
                 return error;
             found |= error == 0;
@@ -197,15 +200,17 @@ static int add_group(struct prop_batch *batch, const char *paths, const char *fi
 
 int prop_batch_add_set(struct prop_batch *batch, enum prop_file_set set)
 {
+    struct root_listing root = { 0 };
     if (set == PROP_FILES_LOCAL) {
         const struct property_source *properties = batch->reader->properties;
         bool debuggable = equal(properties->get(properties, "ro.debuggable") ?: "", "1");
-        return debuggable ? add_group(batch, "/data/local.prop", NULL) : 0;
+        return debuggable ? add_group(batch, &root, "/data/local.prop", NULL) : 0;
     }
     int error = 0;
+    root_listing_read(&root, batch->reader);
     for (size_t i = 0; error == 0 && i < ARRAY_SIZE(file_groups); i++)
         if (set == PROP_FILES_BOOT || !file_groups[i].in_ramdisk)
-            error = add_group(batch, file_groups[i].paths, file_groups[i].filter);
+            error = add_group(batch, &root, file_groups[i].paths, file_groups[i].filter);
     return error;
 }
 

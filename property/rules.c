@@ -18,7 +18,11 @@ static const struct {
 
 int rules_load(struct property_rules *rules, const struct reader *reader)
 {
+    struct root_listing root;
+    root_listing_read(&root, reader);
     for (size_t i = 0; i < ARRAY_SIZE(rule_files); i++) {
+        if (root_listing_rules_out(&root, rule_files[i].path))
+            continue;
         AUTO_BUFFER struct buffer text = { 0 };
         int error = text_load(reader, rule_files[i].path, &text, NULL);
         if (error == 0)

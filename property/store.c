@@ -22,18 +22,6 @@ bool store_is_control(const char *name)
     return after_prefix(name, "ctl.") || IS_ONE_OF(name, "sys.powerctl", RELABEL_REQUEST);
 }
 
-static int write_value(struct property_store *store, const char *name, const char *value,
-                       bool use_reserve)
-{
-    struct area_record *record = area_writer_find(&store->writer, name);
-    if (!record)
-        return area_writer_add(&store->writer, name, value, use_reserve);
-    if (after_prefix(name, "ro."))
-        return -EROFS;
-    area_writer_update(&store->writer, record, value);
-    return 0;
-}
-
 enum property_result store_check(struct property_store *store, const char *name, const char *value,
                                  struct failure *failure)
 {
@@ -56,7 +44,7 @@ enum property_result store_check(struct property_store *store, const char *name,
 enum property_result store_commit(struct property_store *store, const char *name, const char *value,
                                   const struct ucred *client, struct failure *failure)
 {
-    int error = write_value(store, name, value, false);
+    int error = area_writer_set(&store->writer, name, value, false);
     if (error < 0) {
         failure_set_error(failure, error, "the property area has no room");
         return PROPERTY_NOT_STORED;
@@ -87,11 +75,19 @@ int store_set(struct property_store *store, const char *name, const char *value,
 void store_publish(struct property_store *store, const char *name, const char *value)
 {
     const char *fault = property_name_fault(name) ?: property_value_fault(name, value);
-    int error = fault ? 0 : write_value(store, name, value, true);
-    if (!fault && error == 0)
+    if (!fault)
+        store_publish_legal(store, name, value);
+    else if (log_limit_allows(&store->refusals))
+        log_error("cannot set %s: %s", name, fault);
+}
+
+void store_publish_legal(struct property_store *store, const char *name, const char *value)
+{
+    int error = area_writer_set(&store->writer, name, value, true);
+    if (error == 0)
         store->on_change(store, name, value, NULL);
     else if (error != -EROFS && log_limit_allows(&store->refusals))
-        log_error("cannot set %s: %s", name, fault ?: strerror(-error));
+        log_error("cannot set %s: %s", name, strerror(-error));
 }
 
 void store_show(struct property_store *store, const char *name, const char *value)
@@ -100,7 +96,7 @@ void store_show(struct property_store *store, const char *name, const char *valu
     COPY(cut, value);
     for (size_t length = strlen(cut); !utf8_is_valid(cut, length);)
         cut[--length] = '\0';
-    write_value(store, name, cut, true);
+    area_writer_set(&store->writer, name, cut, true);
 }
 
 int store_load_rules(struct property_store *store, const struct reader *reader)

@@ -7,6 +7,8 @@
 #include "lib/clock.h"
 #include "lib/strings.h"
 
+#define HASH_FACTOR ((size_t)0x9e3779b97f4a7c15ULL)
+
 static int open_serialized(struct view *view)
 {
     char path[PATH_MAX];
@@ -90,13 +92,60 @@ static const struct area *context_area(struct view *view, uint32_t index)
     return area;
 }
 
-const struct area_record *view_find(struct view *view, const char *name)
+static const struct area_record *search(struct view *view, const char *name)
 {
     if (!view->info)
         return area_find(&view->main, name);
     const struct area *area =
         context_area(view, info_context_of(view->info, view->info_size, name));
     return area ? area_find(area, name) : NULL;
+}
+
+static inline size_t word_at(const char *bytes)
+{
+    size_t word;
+    __builtin_memcpy(&word, bytes, sizeof(word));
+    return word;
+}
+
+/* Both take a word at a time. The last word overlaps the one before, so a name must fill one. */
+static inline uint32_t hash_name(const char *name, size_t last_word)
+{
+    size_t hash = word_at(name + last_word);
+    for (size_t i = 0; i < last_word; i += sizeof(size_t))
+        hash = (hash ^ hash >> 15) * HASH_FACTOR + word_at(name + i);
+    return (uint32_t)((hash ^ hash >> 15) * HASH_FACTOR >> (sizeof(size_t) * 8 - FOUND_BITS));
+}
+
+/* A record starts inside its file, so this reads no further than the guard page. */
+static inline bool has_name(const struct area_record *record, const char *name, size_t last_word)
+{
+    if (word_at(record->name + last_word) != word_at(name + last_word))
+        return false;
+    for (size_t i = 0; i < last_word; i += sizeof(size_t))
+        if (word_at(record->name + i) != word_at(name + i))
+            return false;
+    return true;
+}
+
+const struct area_record *view_find(struct view *view, const char *name)
+{
+    size_t size = strlen(name) + 1;
+    if (size < sizeof(size_t) || size > PROPERTY_NAME_MAX)
+        return search(view, name);
+    /* A record never moves or goes, so what was found once stays right. */
+    size_t last_word = size - sizeof(size_t);
+    const struct area_record *_Atomic *slot = &view->found[hash_name(name, last_word)], *record;
+    for (int left = FOUND_PROBES; (record = atomic_load_explicit(slot, memory_order_acquire));
+         slot++) {
+        if (has_name(record, name, last_word))
+            return record;
+        if (left-- == 0)
+            break;
+    }
+    if ((record = search(view, name)))
+        atomic_store_explicit(slot, record, memory_order_release);
+    return record;
 }
 
 const struct area *view_area_of(const struct view *view, const struct area_record *record)

@@ -85,7 +85,8 @@ lint:
 	@$(NEED) $(COMPILER_PACKAGE) $(LINT_PACKAGES)
 	@echo clang-format
 	@clang-format --dry-run --Werror $(C_FILES)
-	@$(MAKE) -j$(JOBS) BUILD=build/lint UNIT=build/lint/unit WERROR=-Werror SANITIZE=-O1 test-programs
+	@$(MAKE) -j$(JOBS) BUILD=build/lint UNIT=build/lint/unit WERROR=-Werror SANITIZE='-O1 -fsanitize=leak' test-programs \
+		bench-programs
 	@echo clang-tidy
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P$(JOBS) -I{} clang-tidy --quiet {} -- \
 		$(HOST_LANGUAGE) -fno-caret-diagnostics

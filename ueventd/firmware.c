@@ -65,7 +65,7 @@ static int await_firmware(const struct manager *manager, const char *name, int r
 
 static int transfer(int file, int request)
 {
-    static char chunk[64 * KIB];
+    static SPARSE char chunk[64 * KIB];
     int error = attribute_write_at(request, "loading", "1");
     AUTO_CLOSE int data = openat(request, "data", O_WRONLY | O_CLOEXEC);
     for (ssize_t count; error == 0 && (count = read(file, chunk, sizeof(chunk))) != 0;)

@@ -218,7 +218,7 @@ static int run_wait(struct command_call *call)
 
 static void read_ahead(int parent, const char *name, dev_t device, bool fully, unsigned depth)
 {
-    static char discarded[16 * KIB];
+    static SPARSE char discarded[16 * KIB];
     struct stat status;
     if (fstatat(parent, name, &status, depth ? AT_SYMLINK_NOFOLLOW : 0) < 0 ||
         (depth && status.st_dev != device))

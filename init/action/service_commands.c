@@ -84,9 +84,13 @@ static int send_to_class(struct command_call *call, enum service_event event,
 {
     const struct vector *members =
         map_get(&call->init->supervisor.classes, call->args[call->count - 1]);
+    log_gather(true);
+    area_writer_hold_wakeups(&call->init->store.writer, true);
     for (size_t i = 0; members && i < members->count; i++)
         if (!chosen || chosen(members->items[i]))
             send_to(call, members->items[i], event);
+    area_writer_hold_wakeups(&call->init->store.writer, false);
+    log_gather(false);
     return 0;
 }
 

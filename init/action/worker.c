@@ -84,7 +84,7 @@ static int serve_request(struct command_call call, const struct request *request
 
 static _Noreturn void serve(struct command_call call)
 {
-    static union {
+    static SPARSE union {
         struct request request;
         char bytes[REQUEST_SIZE_MAX];
     } message;

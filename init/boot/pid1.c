@@ -11,9 +11,12 @@
 #include "init/boot/steps.h"
 #include "init/ctl/server.h"
 #include "init/init.h"
+#include "lib/process.h"
 #include "lib/sockets.h"
 #include "lib/strings.h"
 
+#define BOOT_STACK_SIZE (96 * KIB)
+#define TRIM_DELAY_NS (50 * MILLISECOND)
 #define DEFAULT_PATH "/sbin:/bin:/usr/sbin:/usr/bin:/system/bin:/system/xbin:/vendor/bin"
 
 static int create_area(struct area_writer *writer)
@@ -76,7 +79,8 @@ static void run_earlier_stages(struct init *init, const char *stage)
         start_over(init, STAGE_SECOND);
 }
 
-static void boot(struct init *init, const struct handover *handover)
+/* Not inlined, like resume: the loop would keep their buffers on the stack for ever. */
+static __attribute__((noinline)) void boot(struct init *init, const struct handover *handover)
 {
     int64_t boottime_ns = clock_read_ns(CLOCK_BOOTTIME);
     init->in_container = early_detect_container();
@@ -114,7 +118,7 @@ static void boot(struct init *init, const struct handover *handover)
     boot_queue_events(&init->queue, &init->store);
 }
 
-static void resume(struct init *init, const struct handover *handover)
+static __attribute__((noinline)) void resume(struct init *init, const struct handover *handover)
 {
     struct failure failure;
     state_hold(handover->journal_fd, handover->highest_fd);
@@ -136,6 +140,14 @@ static int verify_state(const char *descriptor)
         return usage_error("'%s' is no descriptor", descriptor);
     return state_verify(fd, &failure) < 0 ? program_error("%s", failure.text)
                                           : EXIT_STATE_IS_READABLE;
+}
+
+/* A boot goes much deeper into the stack, and starts more at once, than anything after it. */
+static void trim_after_boot(struct timer *timer)
+{
+    struct init *init = CONTAINER_OF(timer, struct init, trim);
+    spawner_trim(&init->spawner);
+    memory_release((char *)__builtin_frame_address(0) - BOOT_STACK_SIZE, BOOT_STACK_SIZE - 4 * KIB);
 }
 
 static int init_main(int argc, char **argv)
@@ -163,6 +175,10 @@ static int init_main(int argc, char **argv)
     for (;;) {
         bool has_more = runners_step(&init);
         state_end_turn(&init);
+        if (init.timeline.booted_ns && !init.trim.on_expiry) {
+            init.trim.on_expiry = trim_after_boot;
+            loop_set_timer(&init.loop, &init.trim, now_ns() + TRIM_DELAY_NS);
+        }
         loop_turn(&init.loop, !has_more);
     }
 }

@@ -116,17 +116,18 @@ static int harden_kernel(struct command_call *call)
     return 0;
 }
 
-static int show_banner_in_worker(struct command_call *call)
+/* In a child, as a terminal can block. Nothing waits for it. */
+static void show_banner(void)
 {
-    int error = attribute_write("/dev/tty0", "\n\n    ainit " AINIT_VERSION "\n\n");
-    return error == -ENXIO || error == -ENODEV
-               ? 0
-               : explain(call->failure, error, "cannot write to /dev/tty0");
+    static const char banner[] = "\n\n    ainit " AINIT_VERSION "\n\n";
+    raw_syscall(SYS_write,
+                raw_syscall(SYS_openat, AT_FDCWD, "/dev/tty0", O_WRONLY | O_NOCTTY | O_NONBLOCK),
+                banner, sizeof(banner) - 1);
 }
 
 static int probe_console(struct command_call *call)
 {
-    static const struct command_spec in_worker = { .run = show_banner_in_worker };
+
     char path[128];
     if (call->init->in_container)
         return 0;
@@ -134,7 +135,12 @@ static int probe_console(struct command_call *call)
     FORMAT(path, "/dev/%s", name && *name ? name : "console");
     if (!path_exists(path))
         log_warning("there is no %s, so services with the option 'console' cannot start", path);
-    return path_exists("/dev/tty0") ? delegate_with_timeout(call, &in_worker) : 0;
+    if (path_exists("/dev/tty0")) {
+        struct spawner *spawner = &call->init->spawner;
+        spawner_confirm(spawner,
+                        spawn(spawner, &(struct plan){ .errand = show_banner, .cgroup_fd = -1 }));
+    }
+    return 0;
 }
 
 static int start_keychords(struct command_call *call)

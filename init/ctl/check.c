@@ -145,7 +145,7 @@ static int check_tree(struct init *init)
 
 int check_main(int argc, char **argv)
 {
-    static struct offline offline;
+    static SPARSE struct offline offline;
     int status = offline_open(&offline, argc, argv, NULL);
     const struct reader *reader = &offline.init.reader;
     int error = status == EXIT_SUCCESS && !reader->standalone ? check_tree(&offline.init) : 0;

@@ -7,7 +7,7 @@
 
 #define COMMANDS_MAX 1000000
 
-static struct offline offline;
+static SPARSE struct offline offline;
 static unsigned command_count;
 static bool has_ended;
 

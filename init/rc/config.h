@@ -48,11 +48,11 @@ struct setting {
 
 struct service_def {
     struct origin origin;
-    unsigned index;
     const char *name;
     char **argv;
     struct option *options; /* in order */
-    uint32_t fingerprint;   /* of all its lines */
+    unsigned index;
+    uint32_t fingerprint; /* of all its lines */
     /* A line that would have confined it was dropped, so it must not run. */
     unsigned dropped_line;
 

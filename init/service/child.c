@@ -58,6 +58,10 @@ static void place_descriptors(struct plan *plan)
 
 void child_run(struct plan *plan)
 {
+    if (plan->errand) {
+        plan->errand();
+        raw_syscall(SYS_exit, 0);
+    }
     raw_syscall(plan->console ? SYS_setsid : SYS_setpgid, 0, 0);
     if (plan->joins_cgroup_itself)
         join_cgroup(plan);

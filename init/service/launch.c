@@ -319,8 +319,9 @@ static int check_can_start(const struct launch *launch)
     /* A relative path starts from a folder that only the child enters. */
     if (def->argv[0][0] != '/' && def->directory)
         return 0;
-    return explain_call(launch->failure, access(def->argv[0], F_OK), "cannot find its program %s",
-                        def->argv[0]);
+    return path_exists(def->argv[0])
+               ? 0
+               : fail_errno(launch->failure, "cannot find its program %s", def->argv[0]);
 }
 
 static int prepare(struct launch *launch)

@@ -89,7 +89,7 @@ static struct stream *stream_for(struct map *streams, const struct copy_request 
 
 void output_copier_run(int channel, int ring_file)
 {
-    static union {
+    static SPARSE union {
         struct copy_request request;
         char bytes[OUTPUT_CHUNK_SIZE + 2 * PATH_MAX];
     } message;

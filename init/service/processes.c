@@ -25,7 +25,7 @@ static void publish(struct service *service, const char *prefix, const char *val
 {
     char name[128];
     stpcpy(stpcpy(name, prefix), service->def->name);
-    store_publish(&service_init(service)->store, name, value);
+    store_publish_legal(&service_init(service)->store, name, value);
 }
 
 const char *service_fault(const struct service *service, struct failure *scratch)
@@ -43,6 +43,14 @@ static void log_not_started(const struct service *service, const char *why)
     if (is_worth_logging(service))
         log_error("service '%s' (%s:%u) not started: %s", def->name, def->origin.file,
                   def->origin.line, why);
+}
+
+static void log_start(const struct service *service)
+{
+    char text[SERVICE_NAME_MAX + 64], digits[DECIMAL_SIZE];
+    stpcpy(stpcpy(stpcpy(stpcpy(text, "service '"), service->def->name), "' started with pid "),
+           format_decimal(digits, (uint64_t)service->run.pid));
+    log_routine(text);
 }
 
 static void log_exit(const struct service *service, pid_t pid, int status)
@@ -124,7 +132,7 @@ static int launch_service(struct service *service)
     }
     service->run.pid = pid;
     if (is_worth_logging(service))
-        log_info("service '%s' started with pid %d", service->def->name, pid);
+        log_start(service);
     return 0;
 }
 

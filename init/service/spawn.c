@@ -72,31 +72,43 @@ static bool clone3_has_answered(struct spawner *spawner, struct plan *plan, long
 
 #if HAVE_RAW_SYSCALLS
 
+static SPARSE _Alignas(4096) char stacks[SPAWN_SLOTS][SPAWN_STACK_SIZE];
+
 static void enter_child(struct raw_entry *entry)
 {
     child_run(&CONTAINER_OF(entry, struct spawn_slot, entry)->plan);
 }
 
-static struct spawn_slot *take_slot(struct spawner *spawner)
+/* A free one, or else the one that was taken last. */
+static struct spawn_slot *best_slot(struct spawner *spawner)
 {
-    struct spawn_slot *oldest = NULL;
+    struct spawn_slot *newest = spawner->slots;
     for (struct spawn_slot *slot = spawner->slots; slot < spawner->slots + SPAWN_SLOTS; slot++) {
         if (!slot->entry.in_use)
             return slot;
-        if (!oldest || slot->taken_ns < oldest->taken_ns)
-            oldest = slot;
+        if (slot->taken_ns > newest->taken_ns)
+            newest = slot;
     }
-    /* All are taken: most likely the children have not had the processor yet. */
-    long timeout[2] = { 0, (long)(oldest->taken_ns + SLOT_PATIENCE_NS - now_ns()) };
+    return newest;
+}
+
+static struct spawn_slot *take_slot(struct spawner *spawner)
+{
+    struct spawn_slot *slot = best_slot(spawner);
+    if (!slot->entry.in_use)
+        return slot;
+    /* Most likely the children have not had the processor yet. Once the last has, most are free. */
+    long timeout[2] = { 0, (long)MAX(slot->taken_ns + SLOT_PATIENCE_NS - now_ns(), 0) };
     if (timeout[1] > 0)
-        raw_syscall(SYS_futex, &oldest->entry.in_use, FUTEX_WAIT, 1, timeout);
-    return oldest->entry.in_use ? NULL : oldest;
+        raw_syscall(SYS_futex, &slot->entry.in_use, FUTEX_WAIT, 1, timeout);
+    slot = best_slot(spawner);
+    return slot->entry.in_use ? NULL : slot;
 }
 
 static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot,
                            const struct plan *plan)
 {
-    static _Alignas(16) char stacks[SPAWN_SLOTS][SPAWN_STACK_SIZE];
+
     char *stack = stacks[slot - spawner->slots];
     arena_free(&slot->plan.arena);
     *slot = (struct spawn_slot){ { enter_child, 1 }, *plan, spawner->child_file_limit, now_ns() };
@@ -165,4 +177,18 @@ pid_t spawn(struct spawner *spawner, struct plan *plan)
         return spawn_sharing(spawner, slot, plan);
 #endif
     return spawn_copying(spawner, plan);
+}
+
+void spawner_trim(struct spawner *spawner)
+{
+#if HAVE_RAW_SYSCALLS
+    for (size_t i = 0; i < SPAWN_SLOTS; i++) {
+        if (spawner->slots[i].entry.in_use)
+            continue;
+        arena_free(&spawner->slots[i].plan.arena);
+        memory_release(stacks[i], SPAWN_STACK_SIZE);
+    }
+#else
+    (void)spawner;
+#endif
 }

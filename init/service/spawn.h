@@ -26,6 +26,7 @@ struct passed_fd {
 /* All that it points to is in its arena, except `def`, which only a copying child reads. */
 struct plan {
     struct arena arena;
+    void (*errand)(void); /* in place of a program; it keeps to the rules of child.c */
     struct child *child;
     int report_fd;
     char **argv, **envp;
@@ -73,6 +74,9 @@ int spawner_set_limit(struct spawner *spawner, int resource, struct rlimit limit
 
 /* Takes over the plan's arena. Returns a pid or -errno. */
 pid_t spawn(struct spawner *spawner, struct plan *plan);
+
+/* Gives back the memory that a burst of starts has used. */
+void spawner_trim(struct spawner *spawner);
 
 /* The child's side. */
 _Noreturn void child_run(struct plan *plan);

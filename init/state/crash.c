@@ -110,7 +110,7 @@ void crash_recovery_start(struct init *init, const struct handover *handover)
     static const int crash_signals[] = {
         SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS
     };
-    static char stack[HANDLER_STACK_SIZE];
+    static SPARSE char stack[HANDLER_STACK_SIZE];
     struct sigaction action = { .sa_sigaction = on_crash,
                                 .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
     sigset_t caught;

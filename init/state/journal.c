@@ -22,7 +22,7 @@ static struct journal *volatile complete; /* what a crash would hand over */
 static struct journal *open_journal;      /* what records go to */
 static size_t snapshot_length;
 static int highest_fd = -1;
-static char buffer[BUFFER_SIZE];
+static SPARSE char buffer[BUFFER_SIZE];
 
 /* What state_note_the_rest last wrote. */
 struct memory {

@@ -49,7 +49,7 @@ static int rebuild_config(struct init *init, int sources_fd)
 
 int state_verify(int journal_fd, struct failure *failure)
 {
-    static struct init init;
+    static SPARSE struct init init;
     struct replay replay = { .init = &init };
     int error = read_journal(&replay, journal_fd, failure);
     if (error < 0)

@@ -9,7 +9,7 @@
 
 #define PASSES_MAX 16
 
-static char table[256 * KIB];
+static SPARSE char table[256 * KIB];
 
 static size_t read_table(const char *path)
 {

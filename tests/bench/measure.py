@@ -29,7 +29,9 @@ def boot(image, arguments, options):
         archive, console = Path(folder, "initramfs"), Path(folder, "console")
         archive.write_bytes(image.archive())
         cmdline = "sysctl.kernel.printk=1 rdinit=/bench/shim androidboot.hardware=board"
-        command = qemu.command("x86_64", archive, f"{cmdline} PATH=/bin:/usr/bin -- {arguments}", 1024)
+        command = qemu.command(
+            "x86_64", archive, f"{cmdline} PATH=/bin:/usr/bin -- {arguments}", 1024
+        )
         command += ["-serial", f"file:{console}", "-no-reboot", *options]
         subprocess.run(command, stdin=subprocess.DEVNULL, check=True, timeout=3600)
         output = console.read_text(errors="replace")
@@ -39,10 +41,10 @@ def boot(image, arguments, options):
     return results
 
 
-def init(fill, count, options=ICOUNT, services=None):
+def init(fill, count, options=ICOUNT, services=None, mode="init"):
     image = empty_image()
     command, size = fill(image, count)
-    return boot(image, f"init {services or count} {command}", options) | {"bytes": size}
+    return boot(image, f"{mode} {services or count} {command}", options) | {"bytes": size}
 
 
 def command(fill, options=ICOUNT):

@@ -9,7 +9,11 @@ import initramfs
 from project import BUILD, host_tool
 
 PACKAGES = ["runit", "s6", "finit", "systemd", "udev"]
-LIBRARY_FOLDERS = ["lib/x86_64-linux-gnu", "usr/lib/x86_64-linux-gnu", "usr/lib/x86_64-linux-gnu/systemd"]
+LIBRARY_FOLDERS = [
+    "lib/x86_64-linux-gnu",
+    "usr/lib/x86_64-linux-gnu",
+    "usr/lib/x86_64-linux-gnu/systemd",
+]
 LOADER = "ld-linux-x86-64.so.2"
 SERVICE = "/bench/service"
 
@@ -17,7 +21,9 @@ SERVICE = "/bench/service"
 @functools.cache
 def tree() -> Path:
     def fill(folder):
-        plan = debian.apt("x86_64", "apt-get", "install", "-s", "--no-install-recommends", *PACKAGES)
+        plan = debian.apt(
+            "x86_64", "apt-get", "install", "-s", "--no-install-recommends", *PACKAGES
+        )
         debian.unpack("x86_64", re.findall(r"^Inst (\S+)", plan, re.M), folder)
 
     return debian.cached("x86_64", "peers", fill)
@@ -76,7 +82,7 @@ def s6(image, count):
 
 
 def finit(image, count):
-    lines = (f"service [S12345] name:s{n} {SERVICE} {n} -- s{n}\n" for n in range(count))
+    lines = (f"service [S12345] name:s{n} :{n} {SERVICE} {n} -- s{n}\n" for n in range(count))
     add_text(image, "/etc/finit.conf", "".join(lines))
     add_text(image, "/etc/fstab", "")
     add_busybox(image)
@@ -114,6 +120,8 @@ def udev(image):
     add_programs(image, "/bin/udevadm")
     image.add_link("/lib/systemd/systemd-udevd", "/bin/udevadm")
     image.add_tree(tree() / "lib/udev/rules.d", "/lib/udev/rules.d")
-    script = "/lib/systemd/systemd-udevd --daemon -N never\nudevadm trigger -c add\nudevadm settle\n"
+    script = (
+        "/lib/systemd/systemd-udevd --daemon -N never\nudevadm trigger -c add\nudevadm settle\n"
+    )
     add_text(image, "/coldplug", script)
     return "- /bin/sh /coldplug"

@@ -45,14 +45,22 @@ def properties(image, count):
 def ueventd_rules(image, count):
     rules = (f"/dev/node{n}{'*' * (n % 4 == 0)} 0660 root root\n" for n in range(count))
     add_text(image, "/ueventd.rc", "".join(rules))
-    return with_rc(image, "on early-init\n    start ueventd\nservice ueventd /sbin/ueventd\n" + ONE_SERVICE)
+    return with_rc(
+        image, "on early-init\n    start ueventd\nservice ueventd /sbin/ueventd\n" + ONE_SERVICE
+    )
 
 
 def realistic_names():
     """1,000 from the corpus's files, shuffled."""
-    text = "".join(f.read_text("latin-1") for f in sorted(shared("corpus").rglob("*")) if f.is_file())
+    text = "".join(
+        f.read_text("latin-1") for f in sorted(shared("corpus").rglob("*")) if f.is_file()
+    )
     names = sorted(set(re.findall(r"(?m)(?:^|setprop |property:)(\w+(?:\.\w+)+)[= ]", text)))
-    names = [name for name in names if not re.match(r"ctl\.|sys\.power|selinux\.|init\.|ro\.boot|ro\.prop", name)]
+    names = [
+        name
+        for name in names
+        if not re.match(r"ctl\.|sys\.power|selinux\.|init\.|ro\.boot|ro\.prop", name)
+    ]
     return random.Random(1).sample(names, 1000)
 
 
@@ -65,7 +73,9 @@ def property_calls(image, _):
 def aosp_9(image, _):
     image.entries |= android.android_image("aosp-9").entries
     image.add_ainit(BINARY)
-    add_text(image, "/product/etc/init/agent.rc", ONE_SERVICE)
+    # Android makes its root read-only.
+    writable = "on early-init\n    mount none /bench /bench bind\n"
+    add_text(image, "/product/etc/init/agent.rc", writable + ONE_SERVICE)
     return "/init", 0
 
 
@@ -79,6 +89,10 @@ def corpus(image):
     image.add_ainit(BINARY)
     image.add_busybox(initramfs.busybox_for(BINARY))
     image.add_tree(shared("corpus"), "/corpus")
-    files = [path for path, entry in image.entries.items() if path.startswith("/corpus/") and entry.content]
+    files = [
+        path
+        for path, entry in image.entries.items()
+        if path.startswith("/corpus/") and entry.content
+    ]
     add_text(image, "/check", f"exec initctl check {' '.join(files)}\n")
     return "- /bin/sh /check"

@@ -20,7 +20,7 @@ static void set(const char *name, const char *value)
     if (record)
         area_writer_update(&writer, record, value);
     else
-        assert_int_equal(area_writer_add(&writer, name, value, true), 0);
+        assert_int_equal(area_writer_set(&writer, name, value, true), 0);
 }
 
 static void create(size_t size)

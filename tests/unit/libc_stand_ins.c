@@ -18,14 +18,17 @@ static void join_at_random(char *text, const char *const *pieces, size_t count, 
 
 TEST(globs_match_as_fnmatch_does)
 {
-    static const char *const parts[] = { "a", "b", "/", "*", "*", "?", "[ab]", "[!a]", "[0-9]", "[]-]",
-                                         "\\*", "[[:digit:]a]", "[^[:punct:]]" };
+    static const char *const parts[] = { "a",           "b",    "/",    "*",
+                                         "*",           "?",    "[ab]", "[!a]",
+                                         "[0-9]",       "[]-]", "\\*",  "[[:digit:]a]",
+                                         "[^[:punct:]]" };
     static const char *const bytes[] = { "a", "a", "b", "/", "7", "*", "]", "-" };
     for (int i = 0; i < 300000; i++) {
         char pattern[128], text[16];
         join_at_random(pattern, parts, ARRAY_SIZE(parts), 6);
         join_at_random(text, bytes, ARRAY_SIZE(bytes), 6);
-        assert_int_equal(glob_matches(pattern, text, i % 2), fnmatch(pattern, text, i % 2 ? FNM_PATHNAME : 0) == 0);
+        assert_int_equal(glob_matches(pattern, text, i % 2),
+                         fnmatch(pattern, text, i % 2 ? FNM_PATHNAME : 0) == 0);
     }
     assert_true(glob_matches("a[b", "a[b", false));
 }
@@ -41,8 +44,21 @@ TEST(capabilities_have_libcaps_numbers)
 
 TEST(a_double_is_what_strtod_takes_in_decimal)
 {
-    static const char *const parts[] = { "0", "1", "2", "9", ".", "-", "+", "e", "E", "308", "307", "a",
-                                         "1.7976931348623157", "1.7976931348623159", "2.2250738585072014" };
+    static const char *const parts[] = { "0",
+                                         "1",
+                                         "2",
+                                         "9",
+                                         ".",
+                                         "-",
+                                         "+",
+                                         "e",
+                                         "E",
+                                         "308",
+                                         "307",
+                                         "a",
+                                         "1.7976931348623157",
+                                         "1.7976931348623159",
+                                         "2.2250738585072014" };
     for (int i = 0; i < 300000; i++) {
         char text[128], *end;
         join_at_random(text, parts, ARRAY_SIZE(parts), 4);

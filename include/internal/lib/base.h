@@ -17,6 +17,8 @@
 #define MIB (1024 * KIB)
 
 #define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, format_index + 1)))
+/* For a large static that PID 1 rarely touches. Kept together, they leave the rest few pages. */
+#define SPARSE __attribute__((section(".bss.sparse")))
 #define AUTO_CLOSE __attribute__((cleanup(close_fd)))
 #define AUTO_FREE __attribute__((cleanup(free_pointer)))
 
@@ -58,8 +60,10 @@ static inline bool equal(const char *a, const char *b)
 /* What follows `prefix` in `text`, or NULL if `text` does not start with it. */
 static inline const char *after_prefix(const char *text, const char *prefix)
 {
-    size_t length = strlen(prefix);
-    return strncmp(text, prefix, length) == 0 ? text + length : NULL;
+    for (; *prefix; prefix++, text++)
+        if (*text != *prefix)
+            return NULL;
+    return text;
 }
 
 static inline const char *base_name(const char *path)

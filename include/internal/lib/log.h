@@ -43,3 +43,7 @@ struct log_limit {
 };
 
 bool log_limit_allows(struct log_limit *limit);
+
+/* As log_info. While gathering is on, such lines reach the kernel's log several to a record. */
+void log_routine(const char *text);
+void log_gather(bool gather);

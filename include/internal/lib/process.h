@@ -41,3 +41,6 @@ void signals_reset(void);
 
 /* "exited with status 3", or "was killed by signal 9 (Killed)", from a wait status. */
 const char *describe_exit(char text[64], int status);
+
+/* Gives the whole pages in this range back to the kernel. They then read as zeros. */
+void memory_release(void *start, size_t size);

@@ -41,3 +41,12 @@ struct line_cursor {
 };
 
 char *text_next_line(struct line_cursor *cursor, struct diagnostics *diagnostics);
+
+/* The names in a tree's root. One look at them saves looking for dozens of Android's files. */
+struct root_listing {
+    bool is_whole;
+    char names[512]; /* "/bin/etc/" */
+};
+
+void root_listing_read(struct root_listing *listing, const struct reader *reader);
+bool root_listing_rules_out(const struct root_listing *listing, const char *path);

@@ -12,6 +12,7 @@ struct area_writer {
     uint32_t backed; /* bytes of the file that have memory behind them */
     struct index_entry *index;
     uint32_t index_count, index_capacity;
+    bool holds_wakeups;
 };
 
 /* With a NULL path the area is private to this process and its children. */
@@ -21,10 +22,12 @@ int area_writer_adopt(struct area_writer *writer, int fd);
 void area_writer_close(struct area_writer *writer);
 
 struct area_record *area_writer_find(const struct area_writer *writer, const char *name);
-/* Adds a name that is legal and new. With `use_reserve` it may fill the area's second half. */
-int area_writer_add(struct area_writer *writer, const char *name, const char *value,
+/* Name and value must be legal. With `use_reserve` a new name may fill the area's second half. */
+int area_writer_set(struct area_writer *writer, const char *name, const char *value,
                     bool use_reserve);
 void area_writer_update(struct area_writer *writer, struct area_record *record, const char *value);
+/* Around a burst of changes: those who wait for any change are woken once, at its end. */
+void area_writer_hold_wakeups(struct area_writer *writer, bool hold);
 
 /* For a SIGBUS handler: if `address` is in an area whose file was cut short, mends that. */
 bool area_writer_mend(const struct area_writer *writer, const void *address);

@@ -50,6 +50,8 @@ int store_set(struct property_store *store, const char *name, const char *value,
               struct failure *failure);
 /* A set of init's own: no type check, and it may use the reserve. A failure is logged. */
 void store_publish(struct property_store *store, const char *name, const char *value);
+/* The same, for a name and a value that need no check. */
+void store_publish_legal(struct property_store *store, const char *name, const char *value);
 /* Shows a value to readers and nothing else: no trigger, no wait_for_prop. */
 void store_show(struct property_store *store, const char *name, const char *value);
 

@@ -5,12 +5,16 @@
 
 #include "property/area.h"
 
+#define FOUND_BITS 11
+#define FOUND_PROBES 8
+
 struct view {
     struct area main; /* the single file, or the folder's properties_serial */
     const char *info; /* the folder's property_info, or NULL */
     size_t info_size;
     uint32_t context_count;
     struct area *_Atomic *contexts; /* mapped on first use */
+    const struct area_record *_Atomic found[(1 << FOUND_BITS) + FOUND_PROBES]; /* by hash of name */
     char path[];
 };
 

@@ -45,7 +45,8 @@ static void start_bare_server(void)
 {
     char request[256];
     int listener = socket(AF_UNIX, SOCK_STREAM, 0);
-    if (bind(listener, (const struct sockaddr *)&bare_address, sizeof(bare_address)) < 0 || listen(listener, 8) < 0)
+    if (bind(listener, (const struct sockaddr *)&bare_address, sizeof(bare_address)) < 0 ||
+        listen(listener, 8) < 0)
         exit(1);
     if (fork() > 0)
         return;
@@ -61,7 +62,8 @@ static int set_bare(const char *name, const char *value)
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     (void)value;
     return connect(fd, (const struct sockaddr *)&bare_address, sizeof(bare_address)) < 0 ||
-           send(fd, name, strlen(name), 0) < 0 || recv(fd, reply, sizeof(reply), 0) < 0 || close(fd);
+           send(fd, name, strlen(name), 0) < 0 || recv(fd, reply, sizeof(reply), 0) < 0 ||
+           close(fd);
 }
 
 static int64_t time_sets(int (*set)(const char *name, const char *value))

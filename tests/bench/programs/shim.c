@@ -1,6 +1,7 @@
 /*
  * The guest's first process. It gives each contender the same start, and reports to the console.
  *   shim init N COMMAND...    becomes COMMAND, which is to start N services
+ *   shim start N COMMAND...   the same, but measures only the start
  *   shim run FILE COMMAND...  times COMMAND in an empty /dev, until it exits or FILE appears there
  */
 #include <dirent.h>
@@ -47,7 +48,8 @@ static _Noreturn void finish(void)
 static void await_starts(long count)
 {
     int fd = open(STARTS_PATH, O_RDONLY);
-    for (int waited = 0; pread(fd, starts, sizeof(starts), 0) < count * (long)sizeof(*starts); sleep(1))
+    for (int waited = 0; pread(fd, starts, sizeof(starts), 0) < count * (long)sizeof(*starts);
+         sleep(1))
         if (++waited > PATIENCE_SECONDS)
             finish();
     close(fd);
@@ -74,17 +76,19 @@ static long sum(const char *file, const char *field)
 
 static int compare(const void *a, const void *b)
 {
-    return (*(const int64_t *)a > *(const int64_t *)b) - (*(const int64_t *)a < *(const int64_t *)b);
+    return (*(const int64_t *)a > *(const int64_t *)b) -
+           (*(const int64_t *)a < *(const int64_t *)b);
 }
 
-static void observe(long count, const int64_t *began_ns)
+static void observe(long count, const int64_t *began_ns, int only_start)
 {
     sleep(SETTLE_SECONDS + 1);
     await_starts(count);
     report("start_ns", starts[count - 1].ns - *began_ns);
+    if (only_start)
+        return;
     sleep(IDLE_SECONDS);
-    report("pss_kib", sum("smaps_rollup", "\nPss:"));
-    report("anonymous_kib", sum("smaps_rollup", "\nPss_Anon:"));
+
     if (count <= 100) {
         long switches = sum("status", "\nvoluntary_ctxt_switches:");
         sleep(IDLE_SECONDS);
@@ -102,6 +106,8 @@ static void observe(long count, const int64_t *began_ns)
         qsort(respawns, RESPAWNS, sizeof(*respawns), compare);
         report("respawn_ns", respawns[RESPAWNS / 2]);
     }
+    report("pss_kib", sum("smaps_rollup", "\nPss:"));
+    report("anonymous_kib", sum("smaps_rollup", "\nPss_Anon:"));
 }
 
 static long node_count;
@@ -155,10 +161,11 @@ int main(int argc, char **argv)
         time_command(argv[2], argv + 3);
         finish();
     }
-    int64_t *began_ns = mmap(NULL, sizeof(*began_ns), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    int64_t *began_ns =
+        mmap(NULL, sizeof(*began_ns), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (fork() == 0) {
         signal(SIGHUP, SIG_IGN);
-        observe(strtol(argv[2], NULL, 10), began_ns);
+        observe(strtol(argv[2], NULL, 10), began_ns, strcmp(argv[1], "start") == 0);
         finish();
     }
     sleep(SETTLE_SECONDS);
