@@ -97,48 +97,6 @@ static bool is_integer(const char *value, bool is_signed)
     return errno == 0 && end != value && !*end && (is_signed || *value != '-');
 }
 
-/* Compares 0.DIGITS x 10^magnitude, for digits that start with 1 to 9, with another such number. */
-static int compare_decimal(const char *digits, int64_t magnitude, const char *limit,
-                           int limit_magnitude)
-{
-    return magnitude == limit_magnitude  ? strcmp(digits, limit)
-           : magnitude < limit_magnitude ? -1
-                                         : 1;
-}
-
-/* A decimal number in the range of a normal double. strtod would tell the same, for 7 KiB. */
-static bool is_double(const char *value)
-{
-    char digits[24] = "";
-    size_t count = 0;
-    int64_t magnitude = 0, exponent = 0;
-    bool has_digit = false, has_point = false;
-    for (value += *value == '-' || *value == '+'; *value && *value != 'e' && *value != 'E';
-         value++) {
-        if (*value == '.' && !has_point) {
-            has_point = true;
-            continue;
-        }
-        if (*value < '0' || *value > '9')
-            return false;
-        has_digit = true;
-        if ((count > 0 || *value != '0') && count < sizeof(digits) - 1)
-            digits[count++] = *value;
-        magnitude += count > 0 ? !has_point : -has_point;
-    }
-    if (*value) {
-        const char *first = value + 1 + (value[1] == '-' || value[1] == '+');
-        if (!*first || first[strspn(first, "0123456789")])
-            return false;
-        for (; *first; first++)
-            exponent = MIN(exponent * 10 + (*first - '0'), INT32_MAX);
-        magnitude += value[1] == '-' ? -exponent : exponent;
-    }
-    return has_digit &&
-           (count == 0 || (compare_decimal(digits, magnitude, "1797693134862315807937", 309) < 0 &&
-                           compare_decimal(digits, magnitude, "22250738585072012596", -307) > 0));
-}
-
 bool type_accepts(char *const *type, const char *value)
 {
     if (!*value || equal(type[0], "string"))
@@ -148,7 +106,7 @@ bool type_accepts(char *const *type, const char *value)
     if (equal(type[0], "enum"))
         return word_index(value, (const char *const *)type + 1) >= 0;
     if (equal(type[0], "double"))
-        return is_double(value);
+        return text_is_double(value);
     if (equal(type[0], "size")) {
         size_t digits = strspn(value, "0123456789");
         return digits > 0 && IS_ONE_OF(value + digits, "k", "m", "g");

@@ -60,6 +60,9 @@ static int start_query(struct control_call *call);
 
 static int maintain(struct control_call *call)
 {
+    /* Or a grant of "ctl." would be one of root. */
+    if (call->request.operand && call->connection->peer.uid != 0)
+        return fail(&call->failure, "only root may name a binary");
     return maintenance_begin(call->init, call->connection, &call->request, &call->failure);
 }
 

@@ -1,5 +1,7 @@
 """Shortages and blockages of the machine itself."""
 
+import re
+
 import pytest
 
 from disks import UEVENTD_RC
@@ -94,3 +96,17 @@ def test_an_action_that_triggers_itself_gets_one_message(boot):
     guest.run("setprop work 2; getprop --wait worked 2")
     lines = [line for line in guest.run("dmesg").splitlines() if "again" in line]
     assert len(lines) < 20 and sum("init: action" not in line for line in lines) == 1
+
+
+def test_a_boot_drops_the_lines_that_check_calls_errors(boot):
+    lines = ["setprop", "mkdri /a", "chmod 999 /a", "setprop ok 1", "write /a b c", "wait /a x"]
+    options = ["oneshot 1", "priority 99", "capabilities NOSUCH", "class a", "socket a b 0660"]
+    rc = "".join(
+        f"{section}\n" + "".join(f"    {line}\n" for line in body)
+        for section, body in [("on boot", lines), ("service a /a", options), ("on a && b", [])]
+    )
+    guest = boot(rc)
+    errors = r"/init.rc:\d+: error: .*"
+    found = re.findall(errors, guest.refused("initctl check /init.rc"))
+    assert len(found) == 10 and re.findall(errors, guest.console) == found
+    assert guest.getprop("ok") == "1" and "failed" not in guest.console

@@ -83,6 +83,7 @@ def test_no_set_is_lost_to_a_reexec(boot):
 def test_an_upgrade_runs_the_new_binary_and_a_bad_one_is_refused(boot):
     binary = (BUILD / "init").read_bytes()
     files = {
+        "/property_perms": "ctl. 1000 -\n",
         "/new": binary,
         "/cut": binary[: len(binary) // 200],
         "/foreign": binary[:18] + b"\x08\0" + binary[20:],
@@ -92,7 +93,8 @@ def test_an_upgrade_runs_the_new_binary_and_a_bad_one_is_refused(boot):
     pid = guest.started("daemon")
     for path in ("/missing", "/init.rc", "/data", "/test/idle", "/cut", "/foreign", "/other_state"):
         assert "initctl: " in guest.refused(f"initctl reexec {path}")
-    guest.refused("as 1000 1000 initctl reexec")
+    guest.refused("as 1001 1001 initctl reexec")
+    assert "only root" in guest.refused("as 1000 1000 initctl reexec /new")
     assert "has taken over" not in guest.console
     guest.run("cd /data; initctl reexec ../new; test /proc/1/exe -ef /new")
     # A package manager renames a new file into place. The files on disk are not read again.

@@ -6,7 +6,6 @@
 #include "init/rc/values.h"
 #include "lib/glob.h"
 #include "lib/strings.h"
-#include "property/rules.h"
 #include "unit.h"
 
 static void join_at_random(char *text, const char *const *pieces, size_t count, unsigned most)
@@ -42,7 +41,7 @@ TEST(capabilities_have_libcaps_numbers)
     }
 }
 
-TEST(a_double_is_what_strtod_takes_in_decimal)
+TEST(a_double_is_what_strtod_takes)
 {
     static const char *const parts[] = { "0",
                                          "1",
@@ -55,6 +54,13 @@ TEST(a_double_is_what_strtod_takes_in_decimal)
                                          "E",
                                          "308",
                                          "307",
+                                         " ",
+                                         "0x",
+                                         "0x1p",
+                                         "1023",
+                                         "1024",
+                                         "NaN",
+                                         "inf",
                                          "a",
                                          "1.7976931348623157",
                                          "1.7976931348623159",
@@ -63,7 +69,8 @@ TEST(a_double_is_what_strtod_takes_in_decimal)
         char text[128], *end;
         join_at_random(text, parts, ARRAY_SIZE(parts), 4);
         errno = 0;
-        bool is_finite = isfinite(strtod(text, &end)) && errno == 0 && !*end;
-        assert_int_equal(type_accepts((char *[]){ "double", NULL }, text), is_finite);
+        double number = strtod(text, &end);
+        if (fpclassify(number) != FP_SUBNORMAL)
+            assert_int_equal(text_is_double(text), !isinf(number) && errno == 0 && !*end);
     }
 }

@@ -19,7 +19,6 @@ struct codec {
 
 /* For integers and enums of 2, 4 or 8 bytes. One of 1 byte is taken to be a bool. */
 void codec_integer(struct codec *codec, void *field, size_t size);
-#define CODEC_INTEGER(codec, field) codec_integer(codec, &(field), sizeof(field))
 /* What is read points into the record, has a NUL behind it, and may be NULL. */
 void codec_bytes(struct codec *codec, const char **bytes, size_t *length);
 void codec_string(struct codec *codec, const char **text);
