@@ -89,8 +89,10 @@ static void finish_line(struct line *line)
 
 static char *prepend(char *start, const char *text)
 {
-    size_t length = strlen(text);
-    return memcpy(start - length, text, length);
+    start -= strlen(text);
+    for (char *at = start; *text;)
+        *at++ = *text++;
+    return start;
 }
 
 /* Lines that will be one record. A console prints each with a prefix, and cuts the whole at 1 KiB.

@@ -229,9 +229,11 @@ int area_writer_set(struct area_writer *writer, const char *name, const char *va
                     bool use_reserve)
 {
     const char *rest = name;
+    bool is_read_only = after_prefix(name, "ro.");
+    size_t name_length = strlen(name);
     struct place place = find_deepest(writer, &rest);
     uint32_t known = rest ? 0 : writer->index[place.entry].record, segments = 1;
-    if (known && after_prefix(name, "ro."))
+    if (known && is_read_only)
         return -EROFS;
     if (known) {
         area_writer_update(writer, object_at(writer, known), value);
@@ -239,7 +241,7 @@ int area_writer_set(struct area_writer *writer, const char *name, const char *va
     }
     for (const char *at = rest; at && *at; at++)
         segments += *at == '.';
-    size_t most = writer->used + segments * (sizeof(struct area_node) + 4) + 2 * strlen(name) +
+    size_t most = writer->used + segments * (sizeof(struct area_node) + 4) + 2 * name_length +
                   sizeof(struct area_record) + strlen(value) + 8;
     if (most > writer->area.data_size / (use_reserve ? 1 : 2))
         return -ENOSPC;

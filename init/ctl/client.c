@@ -54,5 +54,5 @@ int control_call(const struct control_request *request, int64_t timeout_ns)
     escape_text(&message, ESCAPE_TERMINAL, trailer.data + 2);
     if (message.length > 0)
         program_error("%s", message.data);
-    return trailer.data[1] - '0';
+    return buffer_text(&trailer)[1] - '0';
 }

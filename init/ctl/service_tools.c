@@ -25,12 +25,10 @@ int service_tool_main(int argc, char **argv)
     int64_t timeout_ns = DEFAULT_TIMEOUT_NS;
     int count = 0, status = EXIT_SUCCESS;
     for (int i = 1; i < argc; i++) {
-        if (IS_ONE_OF(argv[i], "-w", "--wait"))
-            request.wait = true;
-        else if (equal(argv[i], "--timeout") &&
-                 (++i == argc || !parse_seconds(argv[i], &timeout_ns)))
+        bool has_timeout = equal(argv[i], "--timeout");
+        if (has_timeout && (++i == argc || !parse_seconds(argv[i], &timeout_ns)))
             return usage_error("--timeout needs a number of seconds");
-        else if (equal(argv[i - 1], "--timeout"))
+        if (has_timeout || IS_ONE_OF(argv[i], "-w", "--wait"))
             request.wait = true;
         else if (argv[i][0] == '-' || !argv[i][0])
             return usage_error("unknown option '%s'", argv[i]);

@@ -37,7 +37,7 @@ static uintptr_t program_counter(const ucontext_t *context)
 static void switch_off(int number)
 {
     if (!recovery.in_container)
-        power_switch(recovery.fatal_request);
+        power_switch(recovery.fatal_request); /* NOLINT(bugprone-signal-handler): it is safe */
     _exit(128 + number);
 }
 

@@ -172,7 +172,7 @@ static int swap(struct reload *reload)
     queue_carry(&init->queue, &carried, init->queue.handed_out);
     if (runner->command)
         runner->command = queue_last_command(&init->queue);
-    if (borrows_words)
+    if (runner->command && borrows_words)
         runner->words = runner->command->words;
     renumber(reload);
     list_changes(reload, old);

@@ -29,9 +29,8 @@ def rc_seeds():
         for line in (re.sub(r"[][]|\.\.\.", "", row), row.split()[0] + " 1 0644 ${a1}"):
             yield f"on a && property:b=*\n {line}\nservice s /s\n {line}\n".encode()
     yield (ROOT / "rootdir/init.rc").read_bytes()
-    yield "service a /a\n after b\n socket s dgram+passcred 0660 a b\nservice b /b\n after a".encode(
-        "utf-16"
-    )
+    cycle = "service a /a\n after b\n socket s dgram+passcred 0660 a b\nservice b /b\n after a"
+    yield cycle.encode("utf-16")
 
 
 def area_seed():
@@ -54,8 +53,10 @@ SEEDS = {
     "rc": rc_seeds(),
     "ueventd_rc": [
         (ROOT / "rootdir/ueventd.rc").read_bytes(),
-        b"subsystem a\n devname sys_name\n dirname /d/\n/sys/a*b c 0644 a b no_fnm_pathname\nmtd@a 0 a b\n",
-        b"external_firmware_handler /a* u g /p\nfirmware_directories /a\nuevent_socket_rcvbuf_size 1M\n",
+        b"subsystem a\n devname sys_name\n dirname /d/\n",
+        b"/sys/a*b c 0644 a b no_fnm_pathname\nmtd@a 0 a b\n",
+        b"external_firmware_handler /a* u g /p\n",
+        b"firmware_directories /a\nuevent_socket_rcvbuf_size 1M\n",
     ],
     "fstab": [
         b'LABEL="a\\040b" /a ext4 ro,context="a,b",loop,x-ainit.wait,pri=1,user 0 2\n',

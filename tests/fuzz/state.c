@@ -20,7 +20,7 @@ FUZZ(state)
             init_assemble(&init, &effects) == 0 && (init.config = config_create()));
     require(config_parse(init.config, &fuzz_reader, "f", "on a\n start a\nservice a /a\n") == 0 &&
             init_bind_config(&init) == 0);
-    buffer_add(&replay.journal, input->data, input->length);
+    buffer_append(&replay.journal, input->data, input->length);
     if (replay_open(&replay, &failure) == 0)
         replay_records(&replay);
     replay_free(&replay);

@@ -21,7 +21,8 @@ TEST(blocks_of_every_size_are_aligned_apart_and_keep_their_content)
         }
         unsigned char *bytes = blocks[i].bytes = heap_resize(blocks[i].bytes, size);
         size_t kept = MIN(size, blocks[i].size);
-        assert_true(bytes && (uintptr_t)bytes % 16 == 0);
+        if (!bytes || (uintptr_t)bytes % 16 != 0)
+            abort();
         assert_true(kept == 0 || (bytes[0] == i && memcmp(bytes, bytes + 1, kept - 1) == 0));
         memset(bytes, (int)i, blocks[i].size = size);
     }
