@@ -168,8 +168,9 @@ void queue_drop_head(struct queue *queue)
     if (--queue->count > 0)
         return;
     rewind_events(queue);
-    queue->overflowed = false;
-    queue->loop_reported &= queue->depth > DEPTH_MAX_AFTER_OVERFLOW;
+    /* The last event of a loop must not start it all over. */
+    if (queue->depth <= DEPTH_MAX_AFTER_OVERFLOW)
+        queue->overflowed = queue->loop_reported = false;
 }
 
 static void take_event(struct queue *queue)

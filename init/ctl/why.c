@@ -173,7 +173,7 @@ static bool starts(const struct command *command, const void *service_pointer)
     const struct service *service = service_pointer;
     const struct service_def *def = service->def;
     const char *keyword = command->words[0], *last = keyword;
-    for (char **word = command->words; *word; word++)
+    for (char **word = command->words + 1; *word; word++)
         last = *word;
     if (IS_ONE_OF(keyword, "class_start", "class_restart"))
         return word_index(last, (const char *const *)def->classes) >= 0 &&

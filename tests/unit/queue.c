@@ -76,6 +76,7 @@ TEST(actions_that_trigger_themselves_come_to_an_end)
     sweep();
     pretend_trigger("once");
     pretend_trigger("twice");
+    assert_in_range(pretend.init.queue.history[1].runs, 1, 3 * QUEUED_EVENTS_MAX);
     pretend_set("p", "x");
     pretend_trigger("later");
     assert_string_equal(pretend_property("log"), ":ok");
