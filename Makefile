@@ -8,6 +8,7 @@ HOST_ARCH := $(patsubst armv%l,armhf,$(shell uname -m))
 ARCH ?= $(HOST_ARCH)
 # Debian's libselinux for armhf has glibc's struct stat, which is not musl's.
 SELINUX ?= $(if $(filter armhf-default,$(ARCH)-$(origin CC)),0,1)
+SELINUX := $(SELINUX)
 BUILD ?= build/$(ARCH)
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 TOOLS := rootdir/tools

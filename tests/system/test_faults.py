@@ -92,9 +92,9 @@ def test_start_stop_cycles_leave_memory_and_descriptors_flat(boot):
 def test_an_action_that_triggers_itself_gets_one_message(boot):
     guest = boot(RC + "on again\n    trigger again\n")
     guest.run("initctl trigger again; setprop work 1; getprop --wait worked 1")
-    guest.wait_until("dmesg | grep again | grep -qv 'init: action'")
+    guest.wait_until("dmesg | grep -w again | grep -qv 'init: action'")
     guest.run("setprop work 2; getprop --wait worked 2")
-    lines = [line for line in guest.run("dmesg").splitlines() if "again" in line]
+    lines = [line for line in guest.run("dmesg").splitlines() if "'again'" in line]
     assert len(lines) < 20 and sum("init: action" not in line for line in lines) == 1
 
 
