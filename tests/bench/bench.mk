@@ -12,10 +12,10 @@ $(BUILD)/bench/init: $(BUILD)/init
 
 .PHONY: bench bench-programs
 
-bench-programs: all $(BENCH_PROGRAMS) $(BUILD)/bench/init
+bench-programs: all $(GUEST_PROGRAMS) $(BENCH_PROGRAMS) $(BUILD)/bench/init
 
 bench:
 	@$(NEED) $(GUEST_PACKAGES) python3-pytest=pytest.py
-	@$(MAKE) -j$(JOBS) bench-programs $(GUEST_PROGRAMS)
+	@$(MAKE) -j$(JOBS) bench-programs
 	@$(MAKE) -j$(JOBS) SELINUX=0 BUILD=$(BUILD)-small $(BUILD)-small/bench/init
 	@AINIT_BUILD=$(BUILD) PYTHONPATH=tests:tests/system:$(TOOLS) $(PYTHON) tests/bench/run.py $(BENCH)

@@ -44,7 +44,8 @@ def boot(image, arguments, options):
 def init(fill, count, options=ICOUNT, services=None, mode="init"):
     image = empty_image()
     command, size = fill(image, count)
-    return boot(image, f"{mode} {services or count} {command}", options) | {"bytes": size}
+    # systemd would take a bare digit on the kernel's command line for a runlevel.
+    return boot(image, f"{mode} {services or count:04} {command}", options) | {"bytes": size}
 
 
 def command(fill, options=ICOUNT):
