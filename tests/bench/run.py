@@ -113,6 +113,8 @@ def show_scaling(inits):
 def show_own_figures(quick):
     small = Path(f"{BUILD}-small/bench/init").stat().st_size
     rows = [["stripped binary with `SELINUX=0`", f"{small // 1024} KiB"]]
+    idle = measure.init(workloads.ueventd_rules, 10, services=1)
+    rows += [["wake-ups of init and ueventd together", idle["wakeups"]]]
     jobs = {"calls": (measure.init, workloads.property_calls, 1)}
     if not quick:
         jobs |= {
