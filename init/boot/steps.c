@@ -116,13 +116,27 @@ static int harden_kernel(struct command_call *call)
     return 0;
 }
 
-/* In a child, as a terminal can block. Nothing waits for it. */
+/* In a child, as a terminal can block. */
 static void show_banner(void)
 {
     static const char banner[] = "\n\n    ainit " AINIT_VERSION "\n\n";
     raw_syscall(SYS_write,
                 raw_syscall(SYS_openat, AT_FDCWD, "/dev/tty0", O_WRONLY | O_NOCTTY | O_NONBLOCK),
                 banner, sizeof(banner) - 1);
+}
+
+/* Or it could land on top of a login prompt. */
+static int await_banner(struct command_call *call)
+{
+    pid_t pid =
+        spawn(&call->init->spawner, &(struct plan){ .errand = show_banner, .cgroup_fd = -1 });
+    int error = pid < 0 ? pid : job_adopt(call->init, pid, "the banner");
+    if (error < 0)
+        return fail_with(call->failure, error, "cannot show the banner");
+    call->runner->wait = WAIT_PROCESS;
+    call->runner->pid = pid;
+    runner_set_timeout(call->runner, DEVICE_TIMEOUT_NS);
+    return 0;
 }
 
 static int probe_console(struct command_call *call)
@@ -135,12 +149,7 @@ static int probe_console(struct command_call *call)
     FORMAT(path, "/dev/%s", name && *name ? name : "console");
     if (!path_exists(path))
         log_warning("there is no %s, so services with the option 'console' cannot start", path);
-    if (path_exists("/dev/tty0")) {
-        struct spawner *spawner = &call->init->spawner;
-        spawner_confirm(spawner,
-                        spawn(spawner, &(struct plan){ .errand = show_banner, .cgroup_fd = -1 }));
-    }
-    return 0;
+    return path_exists("/dev/tty0") ? await_banner(call) : 0;
 }
 
 static int start_keychords(struct command_call *call)
