@@ -49,8 +49,6 @@ static __attribute__((noinline)) void resume(struct init *init, const struct han
         log_to_kmsg("init");
         boot_fail(NULL, failure.text);
     }
-    /* Only this ends the takeover: the old state names descriptors that have been closed since. */
-    insist("save the state", state_snapshot(init, false));
     crash_recovery_configure(init);
     log_notice("ainit %s has taken over", AINIT_VERSION);
 }

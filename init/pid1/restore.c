@@ -7,6 +7,7 @@
 #include "init/action/bypass.h"
 #include "init/action/worker.h"
 #include "init/pid1/replay.h"
+#include "init/pid1/saving.h"
 #include "init/pid1/translation.h"
 #include "init/rc/sources.h"
 #include "init/service/draining.h"
@@ -193,6 +194,12 @@ static void resume_processes(struct replay *replay)
     resume_runner(init, &init->runners.main, queue_last_command(&init->queue), &replay->runner);
     resume_bypass(init, &replay->judge);
     rescue_resume(init);
+}
+
+/* From here on, things start and requests take effect. */
+static void resume_work(struct replay *replay)
+{
+    struct init *init = replay->init;
     vector_each(struct saved_connection, connection, &replay->connections)
         connection->fd = server_of(init, connection)->spare ? claim(connection->fd) : -1;
     close_leftovers(init);
@@ -300,6 +307,9 @@ int state_resume(struct init *init, int journal_fd, struct failure *failure)
     if (saved->shutdown_progress)
         shutdown_resume(&init->shutdown, saved->shutdown_request ?: "reboot",
                         saved->shutdown_cause ?: "", saved->shutdown_progress);
+    /* Until now a crash would hand on the old journal, so all that it names had to stay open. */
+    insist("save the state", state_snapshot(init, false));
+    resume_work(&replay);
     replay_free(&replay);
     return 0;
 }

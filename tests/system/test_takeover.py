@@ -1,5 +1,7 @@
 """Re-exec and crash recovery: one image of PID 1 takes over from another."""
 
+import itertools
+
 import pytest
 
 from guest import OLD_KERNEL
@@ -148,6 +150,28 @@ def test_the_command_that_crashed_is_not_run_again(boot):
     assert guest.getprop("init.crashes") == "1" and guest.getprop("before.fatal") == "x0"
     assert "'setrlimit' was cut short" in guest.console
     assert not guest.holds("grep -q 'core file size  *1 ' /proc/1/limits")
+
+
+@pytest.mark.x86_only
+def test_a_crash_anywhere_in_a_takeover_is_survived(boot):
+    guest = boot(RC)
+    pids = {name: guest.started(name) for name in ("daemon", "talker", "agent")}
+    guest.wait_until("initctl log talker | grep -q before")
+    guest.run("setprop pause 1; setprop queued early")
+    guest.wait_until("test -e /runs")
+    descriptors = guest.footprint().descriptors
+    for turn in itertools.count(1):
+        if not guest.holds(f"derail takeover {6 * turn} kill -SEGV 1"):
+            break
+        guest.run(f"getprop --wait init.crashes {2 * turn}; setprop served {turn}")
+    guest.run(f"getprop --wait init.crashes {2 * turn - 1}")
+    assert turn > 20
+    assert {name: guest.pid(name) for name in pids} == pids
+    assert guest.footprint().descriptors == descriptors
+    guest.run("touch /go")
+    guest.wait_for_prop("queued.was", "early")
+    guest.wait_until("initctl log talker | grep -q after")
+    assert guest.read("/runs") == "ran" and "before" in guest.run("initctl log talker")
 
 
 def test_a_crash_does_not_stop_a_shutdown(boot):
