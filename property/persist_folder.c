@@ -93,15 +93,22 @@ static int keep_damaged_file(int folder)
     return 0;
 }
 
+int persist_make_folder(const char *path)
+{
+    char inside[PATH_MAX];
+    return JOIN(inside, path, "/") ? make_parents(path, 0755) ?: make_parents(inside, 0700)
+                                   : -ENAMETOOLONG;
+}
+
 static int open_or_make_folder(const char *path)
 {
     char store[PATH_MAX];
     if (!FORMAT(store, "%s/" STORE_NAME, path))
         return -ENAMETOOLONG;
     if (!path_exists(store)) {
-        /* The boot history makes this folder too, perhaps at this very moment. */
-        if (make_parents(path, 0755) < 0 || (mkdir(path, 0700) < 0 && errno != EEXIST))
-            return -errno;
+        int error = persist_make_folder(path);
+        if (error < 0)
+            return error;
         /* Whoever made them, the new names must be as durable as the file below them. */
         AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
         if (fd < 0 || syncfs(fd) < 0)

@@ -23,12 +23,16 @@ bool boot_history_key_is_internal(const char *key)
     return equal(key, "boot") || after_prefix(key, "seen_");
 }
 
-static const char *path_of(const struct this_boot *boot, const char *name, char path[PATH_MAX])
+static const char *folder_of(const struct this_boot *boot)
 {
     const char *folder =
         boot->store->persist.folder ?: store_get(boot->store, "ro.init.persist_dir");
-    string_format(path, PATH_MAX, "%s/%s", folder && *folder ? folder : PERSIST_DEFAULT_FOLDER,
-                  name);
+    return folder && *folder ? folder : PERSIST_DEFAULT_FOLDER;
+}
+
+static const char *path_of(const struct this_boot *boot, const char *name, char path[PATH_MAX])
+{
+    string_format(path, PATH_MAX, "%s/%s", folder_of(boot), name);
     return path;
 }
 
@@ -252,25 +256,16 @@ int boot_history_load(struct boot_history *history, const struct this_boot *boot
     return 0;
 }
 
-/* With the modes that the store's first save would give. */
-static void make_folder_of(const char *file)
-{
-    char folder[PATH_MAX];
-    if (FORMAT(folder, "%.*s", (int)(base_name(file) - file - 1), file))
-        make_parents(folder, 0755);
-    make_parents(file, 0700);
-}
-
 /* Two children may be at it. */
 static int lock_folder(const struct this_boot *boot)
 {
     char path[PATH_MAX];
     if (failed_mount_exposes(path_of(boot, "boots", path)))
         return -ENODEV;
-    /* The store's folder is made by its first save, and there may have been none. */
+    /* Not before its disk is there, or the mount would hide it. */
     if ((boot->store->persist.folder || path_is_mount_point("/data")) && !path_is_in_memory(path))
-        make_folder_of(path);
-    int fd = or_errno(open(path_of(boot, "", path), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+        persist_make_folder(folder_of(boot));
+    int fd = or_errno(open(folder_of(boot), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (fd >= 0 && may_look_around(boot))
         flock(fd, LOCK_EX);
     return fd;
