@@ -3,7 +3,6 @@
 #include "lib/process.h"
 #include "lib/strings.h"
 #include "manager.h"
-#include "ueventd/modules.h"
 
 #define ERRAND_RETRY_NS SECOND
 
@@ -55,30 +54,13 @@ void errands_run_now(struct errands *errands)
     vector_free_items(&errands->waiting);
 }
 
-/* The index is read anew for each batch: it is large, and a mount may have brought another. */
-static void load_modules(struct manager *manager, const struct vector *aliases)
-{
-    struct module_index index = { 0 };
-    (void)manager;
-    module_index_add_system_folders(&index);
-    vector_each(char, alias, aliases) {
-        struct failure failure;
-        int error = module_load(&index, alias, &failure);
-        /* A driver that matches, yet finds that the device is not for it, is nothing unusual. */
-        if (error < 0 && error != -ENOENT && error != -EALREADY)
-            log_message(error == -EPERM || error == -ENODEV ? LOG_LEVEL_INFO : LOG_LEVEL_ERROR,
-                        "%s: %s", alias, failure.text);
-    }
-    module_index_free(&index);
-}
-
 void manager_init(struct manager *manager, const struct reader *reader, struct loop *loop)
 {
     *manager = (struct manager){
         .reader = reader,
         .probes_disks = true,
         .loop = loop,
-        .module_loads = { "ueventd-modules", load_modules, manager,
+        .module_loads = { "ueventd-modules", device_modules_load, manager,
                           .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },
         .disk_probes = { "ueventd-disks", block_links_refresh, manager,
                          .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },

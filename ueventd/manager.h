@@ -57,6 +57,9 @@ void manager_scan(struct manager *manager);
 /* Reads a device's state as an `add` event. `text` holds the event's strings. */
 bool uevent_from_sysfs(struct uevent *event, const char *devpath, char text[UEVENT_SIZE_MAX]);
 
+/* device_modules.c */
+void device_modules_load(struct manager *manager, const struct vector *aliases);
+
 /* registry.c */
 struct device *registry_find(struct manager *manager, const struct uevent *event);
 void registry_add(struct manager *manager, const struct uevent *event, const char *node,

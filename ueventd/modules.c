@@ -115,13 +115,22 @@ static int run_install_command(const struct module *module, const char *options,
     return -EPERM;
 }
 
+static bool is_in_the_kernel(const struct module_index *index, const struct module *module)
+{
+    char path[PATH_MAX], state[16];
+    FORMAT(path, "/sys/module/%s/initstate", module->name);
+    if (!index->has_other_loaders)
+        return path_exists(path);
+    /* If another loader is still at it, a second insert makes the kernel wait for that one. */
+    return attribute_read(path, state) >= 0 && equal(state, "live");
+}
+
 static int insert(const struct module_index *index, const struct module *module, bool is_asked_for,
                   struct failure *failure)
 {
     char path[PATH_MAX];
     AUTO_BUFFER struct buffer options = { 0 };
-    FORMAT(path, "/sys/module/%s/initstate", module->name);
-    if (path_exists(path))
+    if (is_in_the_kernel(index, module))
         return 0;
     buffer_add(&options, module->options ?: "");
     if (module->options_program)

@@ -127,6 +127,16 @@ static int parse_modalias_handling(struct parser *parser)
     return parse_switch(parser, &parser->rules->loads_modules);
 }
 
+static int parse_module_loaders(struct parser *parser)
+{
+    int count;
+    if (!parse_int(parser->words[1], 1, MODULE_LOADERS_MAX, &count))
+        return fail(&parser->failure, "'%s' is not a number from 1 to %d", parser->words[1],
+                    MODULE_LOADERS_MAX);
+    parser->rules->module_loaders = count;
+    return 0;
+}
+
 static int parse_libudev(struct parser *parser)
 {
     return parse_switch(parser, &parser->rules->serves_libudev);
@@ -174,6 +184,7 @@ static const struct directive {
     { "firmware_directories", 1, ARGS_UNLIMITED, false, parse_firmware_directories },
     { "external_firmware_handler", 3, 4, false, parse_firmware_handler },
     { "modalias_handling", 1, 1, false, parse_modalias_handling },
+    { "module_loaders", 1, 1, false, parse_module_loaders },
     { "libudev", 1, 1, false, parse_libudev },
     { "device_property", 3, ARGS_UNLIMITED, false, parse_device_property },
     { "power_button", 1, 1, false, parse_power_button },

@@ -83,6 +83,28 @@ def test_modules_load_by_alias_with_dependencies_options_and_blocklist(boot):
     assert guest.read("/sys/class/watchdog/watchdog0/timeout") == "77"
 
 
+def test_with_several_loaders_a_slow_module_holds_up_no_other(boot):
+    slow = "".join(
+        f"install {name} touch /{name}; until test -e /go; do sleep 0.1; done\n"
+        for name in ("i6300esb", "e1000")
+    )
+    files = {
+        "/ueventd.rc": "modalias_handling enabled\nmodule_loaders 4\nmodule_loaders 17\n",
+        "/etc/modprobe.d/slow.conf": slow,
+    }
+    rc = UEVENTD_RC + "on early-init\n    setprop init.coldplug_wait nodes\n"
+    devices = ["i6300esb", "e1000", "virtio-rng-pci", "virtio-balloon-pci"]
+    modules = ["i6300esb", "e1000", "virtio_pci", "virtio_rng", "virtio_balloon"]
+    guest = boot(rc, files, modules, options=[w for name in devices for w in ("-device", name)])
+    guest.wait_until("test -e /i6300esb -a -e /e1000 -a -d /sys/module/virtio_pci")
+    assert guest.getprop("ro.cold_boot_done") == ""
+    guest.run("touch /go; getprop --wait ro.cold_boot_done true")
+    for name in modules[2:]:
+        assert guest.read(f"/sys/module/{name}/initstate") == "live"
+    assert "cannot load" not in guest.console
+    assert "'17' is not a number from 1 to 16" in guest.console
+
+
 def test_a_compressed_module_loads_whether_or_not_the_kernel_unpacks_it(boot):
     folder = modules_for(BUILD / "init")
     packed = lzma.compress(next(folder.rglob("dummy.ko")).read_bytes(), check=lzma.CHECK_CRC32)

@@ -38,7 +38,7 @@ struct module_index {
     struct map modules;
     struct vector aliases;
     size_t setting_alias_count; /* they come first */
-    bool reads_settings;
+    bool reads_settings, has_other_loaders;
     /* For the module that is asked for by name. */
     bool obeys_blacklist, ignores_install;
     const char *extra_options;

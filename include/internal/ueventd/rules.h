@@ -54,6 +54,8 @@ struct property_rule {
     char **matches; /* KEY=PATTERN */
 };
 
+#define MODULE_LOADERS_MAX 16
+
 struct device_rules {
     struct arena arena;
     struct map files_read;
@@ -62,6 +64,7 @@ struct device_rules {
     struct vector firmware_folders, firmware_handlers;
     struct vector property_rules;
     bool loads_modules, serves_libudev, obeys_power_button;
+    int module_loaders; /* 0 counts as 1 */
     int64_t receive_buffer_size;
 };
 
