@@ -1,11 +1,11 @@
-"""Firmware and modules."""
+"""Firmware, modules, and the devices of real drivers."""
 
 import lzma
 import re
 
 import pytest
 
-from disks import UEVENTD_RC
+from disks import UEVENTD_RC, ext4_disk
 from guest import add_files, make_image
 from initramfs import modules_for
 from project import BUILD
@@ -110,3 +110,22 @@ def test_a_compressed_module_loads_whether_or_not_the_kernel_unpacks_it(boot):
     packed = lzma.compress(next(folder.rglob("dummy.ko")).read_bytes(), check=lzma.CHECK_CRC32)
     guest = boot("on init\n    insmod /dummy.ko.xz\n", {"/dummy.ko.xz": packed})
     guest.wait_until("test -d /sys/module/dummy")
+
+
+def test_displays_sound_cards_and_a_medium_in_a_drive_are_described(boot, tmp_path):
+    files = {"/ueventd.rc": "modalias_handling enabled\nlibudev enabled\n", "/run/.keep": ""}
+    options = ["-device", "bochs-display,addr=8,romfile=", "-device", "ide-cd,id=drive"]
+    options += ["-audiodev", "none,id=mute", "-device", "ES1370,addr=9,audiodev=mute"]
+    modules = ["bochs", "snd_ens1370", "ata_piix", "sr_mod"]
+    guest = boot(UEVENTD_RC, files, modules, options=options)
+    guest.wait_until("test -c /dev/dri/by-path/pci-0000:00:08.0-card")
+    guest.wait_until("grep -qx G:master-of-seat /run/udev/data/c226:0")
+    guest.wait_until("grep -qx E:SOUND_INITIALIZED=1 /run/udev/data/+sound:card0")
+    assert "E:ID_FOR_SEAT=sound-pci-0000_00_09_0" in guest.read("/run/udev/data/+sound:card0")
+
+    guest.wait_until("grep -qx 2000 /sys/block/sr0/events_poll_msecs")
+    for label in ("first", "second"):
+        medium = ext4_disk(tmp_path / label, "-L", label)
+        guest.qmp("blockdev-change-medium", id="drive", filename=str(medium), format="raw")
+        guest.wait_until(f"[ /dev/disk/by-label/{label} -ef /dev/sr0 ]")
+        assert guest.run("ls /dev/disk/by-label") == label

@@ -14,6 +14,8 @@ from project import host_tool
             "/sbin/reboot loader", "system with command 'loader'", marks=pytest.mark.smoke
         ),
         ("setprop sys.powerctl reboot,a,b", "Restarting system with command 'a,b'"),
+        ("/sbin/halt", "System halted"),
+        ("/sbin/shutdown -r now", "Restarting system$"),
         ("busybox reboot", "Restarting system$"),
         ("busybox poweroff", "Power down"),
         ("busybox halt", "System halted"),

@@ -125,3 +125,13 @@ def test_a_service_cannot_lock_the_pipe_that_is_a_containers_log(guest):
         """
     )
     assert "locking" in guest.read("/log") and "shutting down" in guest.read("/log")
+
+
+@pytest.mark.x86_only
+def test_a_suspend_in_which_the_clock_runs_on_counts_against_no_watchdog(boot):
+    # It pauses, so that no heartbeat is still in the socket when the guest wakes.
+    rc = RC.replace("WATCHDOG=1; done", "WATCHDOG=1; sleep 0.5; sleep 0.5; done")
+    guest = boot(rc, cmdline="suspend.pm_test_delay=5")
+    pid = guest.started("listener")
+    guest.run("echo platform > /sys/power/pm_test; echo freeze > /sys/power/state; sleep 1")
+    assert "Waiting for 5 second" in guest.console and guest.pid("listener") == pid
