@@ -51,7 +51,8 @@ void device_modules_load(struct manager *manager, const struct vector *aliases)
                                         : MAP_FAILED;
     module_index_add_system_folders(&index);
     if (shared == MAP_FAILED) {
-        load_until_all_are_taken(&index, aliases, &(atomic_size_t){ 0 });
+        atomic_size_t taken = 0;
+        load_until_all_are_taken(&index, aliases, &taken);
     } else {
         load_side_by_side(&index, aliases, shared, loaders);
         munmap(shared, sizeof(*shared));

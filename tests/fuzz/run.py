@@ -57,7 +57,7 @@ SEEDS = {
         b"subsystem a\n devname sys_name\n dirname /d/\n",
         b"/sys/a*b c 0644 a b no_fnm_pathname\nmtd@a 0 a b\n",
         b"external_firmware_handler /a* u g /p\n",
-        b"firmware_directories /a\nuevent_socket_rcvbuf_size 1M\n",
+        b"firmware_directories /a\nuevent_socket_rcvbuf_size 1M\nmodule_loaders 2\n",
     ],
     "fstab": [
         b'LABEL="a\\040b" /a ext4 ro,context="a,b",loop,x-ainit.wait,pri=1,user 0 2\n',
