@@ -160,11 +160,13 @@ def test_a_crash_anywhere_in_a_takeover_is_survived(boot):
     guest.run("setprop pause 1; setprop queued early")
     guest.wait_until("test -e /runs")
     descriptors = guest.footprint().descriptors
-    for turn in itertools.count(1):
-        if not guest.holds(f"derail takeover {6 * turn} kill -SEGV 1"):
+    crashes = 0
+    for turn, cause in enumerate(itertools.cycle(["kill -SEGV 1", "initctl reexec"]), 1):
+        is_planted = guest.holds(f"derail takeover {6 * turn} {cause}")
+        crashes += is_planted + cause.startswith("kill")
+        guest.run(f"getprop --wait init.crashes {crashes}; setprop served {turn}")
+        if not is_planted:
             break
-        guest.run(f"getprop --wait init.crashes {2 * turn}; setprop served {turn}")
-    guest.run(f"getprop --wait init.crashes {2 * turn - 1}")
     assert turn > 20
     assert {name: guest.pid(name) for name in pids} == pids
     assert guest.footprint().descriptors == descriptors
