@@ -40,8 +40,7 @@ struct persist_chores {
 
 int persist_read_folder(const char *folder, struct persist_table *table,
                         struct persist_chores *chores);
-/* With its parents. It is no error if the folder is there, or another process makes it meanwhile.
- */
+/* With its parents. It may be there, or be made by another process meanwhile. */
 int persist_make_folder(const char *path);
 /* Blocks until the table is durable. */
 int persist_write_folder(const char *path, const struct persist_table *table,
