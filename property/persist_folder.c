@@ -105,16 +105,15 @@ static int open_or_make_folder(const char *path)
     char store[PATH_MAX];
     if (!FORMAT(store, "%s/" STORE_NAME, path))
         return -ENAMETOOLONG;
-    if (!path_exists(store)) {
-        int error = persist_make_folder(path);
-        if (error < 0)
-            return error;
-        /* Whoever made them, the new names must be as durable as the file below them. */
-        AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-        if (fd < 0 || syncfs(fd) < 0)
-            return -errno;
-    }
-    return or_errno(open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    bool is_first_save = !path_exists(store);
+    int error = is_first_save ? persist_make_folder(path) : 0;
+    if (error < 0)
+        return error;
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    /* Whoever made them, the new names must be as durable as the file below them. */
+    if (fd < 0 || (is_first_save && syncfs(fd) < 0))
+        return -errno;
+    return take_fd(&fd);
 }
 
 static int write_temporary(int folder, const struct buffer *content)
