@@ -162,7 +162,9 @@ def test_a_crash_anywhere_in_a_takeover_is_survived(boot):
     descriptors = guest.footprint().descriptors
     crashes = 0
     for turn, cause in enumerate(itertools.cycle(["kill -SEGV 1", "initctl reexec"]), 1):
-        is_planted = guest.holds(f"derail takeover {6 * turn} {cause}")
+        status, output = guest.attempt(f"derail takeover {6 * turn} {cause}")
+        assert status in (0, 2), output
+        is_planted = status == 0
         crashes += is_planted + cause.startswith("kill")
         guest.run(f"getprop --wait init.crashes {crashes}; setprop served {turn}")
         if not is_planted:

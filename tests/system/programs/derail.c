@@ -41,13 +41,10 @@ enum {
 };
 
 #define BEYOND_THE_STACK_LIMIT (16UL << 20)
+#define EXEC_STOP (SIGTRAP | PTRACE_EVENT_EXEC << 8)
 
 static unsigned long registers[64];
 static struct iovec set = { registers, sizeof(registers) };
-
-enum stop {
-    EXEC_STOP = SIGTRAP | PTRACE_EVENT_EXEC << 8,
-};
 
 /* Signals are passed on. */
 static int stop_after(int request)
