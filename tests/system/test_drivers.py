@@ -83,7 +83,7 @@ def test_modules_load_by_alias_with_dependencies_options_and_blocklist(boot):
     assert guest.read("/sys/class/watchdog/watchdog0/timeout") == "77"
 
 
-def test_with_several_loaders_a_slow_module_holds_up_no_other(boot):
+def test_with_several_loaders_a_slow_module_holds_up_no_other_of_its_batch(boot):
     slow = "".join(
         f"install {name} touch /{name}; until test -e /go; do sleep 0.1; done\n"
         for name in ("i6300esb", "e1000")
