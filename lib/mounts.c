@@ -1,6 +1,7 @@
 #include "lib/mounts.h"
 
 #include <limits.h>
+#include <sys/sysinfo.h>
 
 #include "lib/clock.h"
 #include "lib/files.h"
@@ -18,6 +19,9 @@ static bool parse_line(char *line, struct mount_entry *entry)
         return false;
     *tail = '\0';
     tail += strlen(" - ");
+    /* A blank in a path is escaped, so these can only be tags. */
+    entry->is_shared = strstr(line, " shared:");
+    entry->is_unbindable = ends_with(line, " unbindable");
     entry->type = strsep(&tail, " ");
     char *source = strsep(&tail, " ");
     if (!tail || split_words(line, fields, ARRAY_SIZE(fields)) < ARRAY_SIZE(fields))
@@ -87,6 +91,46 @@ const struct mount_entry *mount_at(const struct mount_table *table, const char *
 {
     const struct mount_entry *holder = mount_holding(table, path);
     return holder && equal(holder->path, path) ? holder : NULL;
+}
+
+unsigned long mount_flags_of(const struct mount_entry *entry)
+{
+    static const struct {
+        char name[12];
+        uint32_t flag;
+    } shown[] = { { "ro", MS_RDONLY },
+                  { "nosuid", MS_NOSUID },
+                  { "nodev", MS_NODEV },
+                  { "noexec", MS_NOEXEC },
+                  { "nosymfollow", MS_NOSYMFOLLOW },
+                  { "noatime", MS_NOATIME },
+                  { "nodiratime", MS_NODIRATIME },
+                  { "relatime", MS_RELATIME } };
+    unsigned long flags = 0;
+    for (size_t i = 0; i < ARRAY_SIZE(shown); i++)
+        if (list_has(entry->options, shown[i].name))
+            flags |= shown[i].flag;
+    return flags & (MS_NOATIME | MS_RELATIME) ? flags : flags | MS_STRICTATIME;
+}
+
+void tmpfs_options_resolve(const char *options, struct buffer *out)
+{
+    for (size_t length; *options; options += length + (options[length] == ',')) {
+        char word[32];
+        int percent;
+        struct sysinfo system;
+        length = strcspn(options, ",");
+        bool is_share = after_prefix(options, "nr_inodes=") && options[length - 1] == '%' &&
+                        FORMAT(word, "%.*s", (int)length - 1, options) &&
+                        parse_int(strchr(word, '=') + 1, 1, 100, &percent) && sysinfo(&system) == 0;
+        if (is_share)
+            buffer_printf(out, "nr_inodes=%llu",
+                          (unsigned long long)system.totalram * system.mem_unit / (4 * KIB) *
+                              (unsigned)percent / 100);
+        else
+            buffer_append(out, options, length);
+        buffer_add(out, options[length] ? "," : "");
+    }
 }
 
 bool mount_is_served(const struct mount_entry *entry)

@@ -35,6 +35,13 @@ static int run_mount(struct command_call *call)
     /* Without this flag, a remount would change the file system for the host too. */
     if ((flags & MS_REMOUNT) && call->context->spares_host)
         flags |= MS_BIND;
+    AUTO_BUFFER struct buffer resolved = { 0 };
+    if (data && equal(type, "tmpfs")) {
+        tmpfs_options_resolve(data, &resolved);
+        if (resolved.failed)
+            return fail_no_memory(call->failure);
+        data = buffer_text(&resolved);
+    }
     AUTO_SOURCE struct block_source source = { .loop_fd = -1 };
     int error = flags & MS_REMOUNT
                     ? 0

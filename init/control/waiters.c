@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <sched.h>
 
 #include "init/control/protocol.h"
 #include "init/query/reason.h"
@@ -20,7 +21,7 @@ static bool has_reached_its_program(const struct service *service)
     char path[32], binary[PATH_MAX], own_binary[PATH_MAX];
     struct process_facts facts, own;
     /* The reaper of a pid namespace executes nothing. Without /proc there is no telling. */
-    if (service->def->namespaces || service->run.main_pid ||
+    if ((service->def->namespaces & CLONE_NEWPID) || service->run.main_pid ||
         !process_inspect(service->run.pid, &facts) || !process_inspect(1, &own) ||
         !equal(facts.name, own.name))
         return true;

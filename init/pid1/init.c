@@ -46,7 +46,7 @@ void init_start_supervising(struct init *init)
 {
     init->keeps_sources = true;
     insist("catch signals", signals_start(init));
-    insist("make a pipe", children_open(&init->launcher.children));
+    insist("make a pipe", children_open(&init->launcher.children, &init->loop));
 }
 
 int init_serve_properties(struct init *init, int fd)

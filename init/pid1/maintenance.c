@@ -108,9 +108,9 @@ static void on_poll(struct timer *timer)
     finish(init, buffer_text(&output), error, &failure);
 }
 
-static void on_verifier_exit(struct children *children, struct child *child, pid_t pid, int status)
+static void on_verifier_exit(struct child *child, pid_t pid, int status)
 {
-    (void)children, (void)pid;
+    (void)pid;
     CONTAINER_OF(child, struct maintenance, verifier)->verifier_status = status;
 }
 
@@ -159,8 +159,7 @@ static int start_verifier(struct init *init, const char *path, struct failure *f
         close_fd(&maintenance->binary_fd);
         return fail_errno(failure, "cannot start a trial");
     }
-    maintenance->verifier.on_exit = on_verifier_exit;
-    children_add(&init->launcher.children, &maintenance->verifier, pid);
+    children_add(&init->launcher.children, &maintenance->verifier, pid, on_verifier_exit);
     return 0;
 }
 

@@ -20,10 +20,10 @@ static struct this_boot describe(struct init *init)
                                .output = culprit ? &culprit->output.ring : NULL };
 }
 
-static void on_exit_of_child(struct children *children, struct child *child, pid_t pid, int status)
+static void on_exit_of_child(struct child *child, pid_t pid, int status)
 {
     struct init *init = CONTAINER_OF(child, struct init, recorder.child);
-    (void)children, (void)pid;
+    (void)pid;
     if (WIFEXITED(status) && WEXITSTATUS(status) > 0)
         init->judge.undecided_boots = WEXITSTATUS(status);
 }
@@ -60,9 +60,8 @@ void recorder_turn(struct init *init)
     }
     recorder->is_due &= pid < 0;
     recorder->has_tried = true;
-    recorder->child.on_exit = on_exit_of_child;
     if (pid > 0)
-        children_add(&init->launcher.children, &recorder->child, pid);
+        children_add(&init->launcher.children, &recorder->child, pid, on_exit_of_child);
 }
 
 void recorder_write_end(struct init *init, const char *ending, const char *request,

@@ -108,6 +108,10 @@ static void resume_service(struct init *init, struct service *service,
     service->child.failed_errno = saved->failed_errno;
     errand_resume(service, is_our_child(saved->errand.pid) ? saved->errand.pid : 0,
                   saved->errand.deadline_ns);
+    if (service->child.pid)
+        service->child.held_mounts_fd = claim_or_0(saved->leader_mounts_fd);
+    if (service->errand.helper.pid)
+        service->errand.helper.held_mounts_fd = claim_or_0(saved->errand_mounts_fd);
     if (service->run.stop == STOP_ASKED && stage != ERRAND_TO_STOP)
         service_handle(&init->supervisor, service, SERVICE_ASKED);
     listeners_follow_state(service);

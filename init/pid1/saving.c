@@ -130,6 +130,8 @@ void state_note_service(struct init *init, const struct service *service)
         .fault = service->fault,
         .status_text = service->status_text,
         .extra_args = service->extra_args,
+        .leader_mounts_fd = kept_fd(init, true, service->child.held_mounts_fd),
+        .errand_mounts_fd = kept_fd(init, true, service->errand.helper.held_mounts_fd),
     };
     save_run(&service->run, &saved);
     save_errand(&service->errand, &saved.errand);

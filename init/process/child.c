@@ -53,8 +53,10 @@ static void place(const struct plan *plan, int fd, int target)
 static void place_descriptors(struct plan *plan)
 {
     int end = MAX(FIRST_PASSED_FD + (int)plan->passed_count, plan->ready_target + 1);
-    place(plan, plan->output_fd, STDOUT_FILENO);
-    place(plan, plan->output_fd, STDERR_FILENO);
+    if (!plan->has_own_stdout)
+        place(plan, plan->output_fd, STDOUT_FILENO);
+    if (!plan->has_own_stderr)
+        place(plan, plan->output_fd, STDERR_FILENO);
     plan->report_fd = move_above(plan, plan->report_fd, end);
     if (plan->ready_target)
         plan->ready_fd = move_above(plan, plan->ready_fd, end);

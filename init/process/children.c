@@ -5,12 +5,14 @@
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
+#include "init/process/held_mounts.h"
 #include "lib/process.h"
 
 #define REAP_BATCH 64
 
-int children_open(struct children *children)
+int children_open(struct children *children, struct loop *loop)
 {
+    children->loop = loop;
     return or_errno(pipe2(children->report_pipe, O_CLOEXEC | O_NONBLOCK));
 }
 
@@ -22,9 +24,10 @@ static struct child **link_to(struct children *children, pid_t pid)
     return link;
 }
 
-void children_add(struct children *children, struct child *child, pid_t pid)
+void children_add(struct children *children, struct child *child, pid_t pid,
+                  child_exit_handler *on_exit)
 {
-    *child = (struct child){ .pid = pid, .on_exit = child->on_exit };
+    *child = (struct child){ .pid = pid, .on_exit = on_exit };
     *link_to(children, pid) = child;
 }
 
@@ -36,6 +39,7 @@ void children_forget(struct children *children, struct child *child)
     if (child->pid)
         *link_to(children, child->pid) = child->next;
     child->pid = 0;
+    held_mounts_release(children->loop, &child->held_mounts_fd);
 }
 
 struct child *children_find(const struct children *children, pid_t pid)
@@ -99,7 +103,8 @@ bool children_reap(struct children *children)
             read_reports(children);
             *link = child->next;
             child->pid = 0;
-            child->on_exit(children, child, info.si_pid,
+            held_mounts_release(children->loop, &child->held_mounts_fd);
+            child->on_exit(child, info.si_pid,
                            info.si_code == CLD_EXITED ? info.si_status << 8 : info.si_status);
         }
         waitpid(info.si_pid, NULL, WNOHANG | __WALL);

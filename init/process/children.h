@@ -3,17 +3,20 @@
 
 #include <sys/types.h>
 
-#include "lib/base.h"
+#include "lib/loop.h"
 
 #define CHILD_BUCKETS 256
 
-struct children;
+struct child;
+
+/* Called while the zombie is still there, with `pid` reset already. It may free the child. */
+typedef void child_exit_handler(struct child *child, pid_t pid, int status);
 
 struct child {
     pid_t pid; /* 0 while there is no process */
     struct child *next;
-    /* Called while the zombie is still there, with `pid` reset already. It may free the child. */
-    void (*on_exit)(struct children *children, struct child *child, pid_t pid, int status);
+    child_exit_handler *on_exit;
+    int held_mounts_fd; /* see held_mounts.h; 0 for none */
     /* Set if the process failed before its program ran. */
     const char *failed_step;
     int failed_errno;
@@ -31,14 +34,16 @@ struct child_report {
 };
 
 struct children {
+    struct loop *loop;
     struct child_report subjects[CHILD_SUBJECTS]; /* the latest that had one */
     unsigned subject_count;
     struct child *buckets[CHILD_BUCKETS];
     int report_pipe[2];
 };
 
-int children_open(struct children *children);
-void children_add(struct children *children, struct child *child, pid_t pid);
+int children_open(struct children *children, struct loop *loop);
+__attribute__((nonnull)) void children_add(struct children *children, struct child *child,
+                                           pid_t pid, child_exit_handler *on_exit);
 /* Its process, if it has one, is reaped as an orphan would be. */
 void children_forget(struct children *children, struct child *child);
 struct child *children_find(const struct children *children, pid_t pid);

@@ -16,11 +16,13 @@
 #include "init/process/guardian.h"
 #include "init/process/own_folders.h"
 #include "init/process/sandbox.h"
+#include "init/process/stream_files.h"
 #include "init/process/task_profiles.h"
 #include "init/process/terminal.h"
 #include "init/process/variables.h"
 #include "lib/files.h"
 #include "lib/log.h"
+#include "lib/mounts.h"
 #include "lib/security.h"
 #include "lib/strings.h"
 
@@ -42,21 +44,43 @@ static void warn_if(const struct plan *plan, int result, const char *attempt, co
  */
 static void drop_inherited_descriptors(const struct plan *plan)
 {
-    int keep[SERVICE_DESCRIPTORS_MAX + 4] = { plan->report_fd, plan->output_fd, plan->ready_fd,
-                                              log_descriptor() };
+    int keep[SERVICE_DESCRIPTORS_MAX + 5] = { plan->report_fd, plan->output_fd, plan->ready_fd,
+                                              plan->held_mounts.socket_fd, log_descriptor() };
     for (size_t i = 0; i < plan->passed_count; i++)
-        keep[4 + i] = plan->passed[i].fd;
-    close_other_fds(keep, 4 + plan->passed_count);
+        keep[5 + i] = plan->passed[i].fd;
+    close_other_fds(keep, 5 + plan->passed_count);
 }
 
-static void enter_namespaces(const struct plan *plan)
+/*
+ * Only a shared mount passes mounts and unmounts on. It is not shared before a service needs that,
+ * because nothing can be moved out of a shared mount. If / and /proc are shared, all has been made
+ * so before, and what is private now is private on purpose.
+ */
+static int share_mounts(void)
 {
+    AUTO_MOUNTS struct mount_table table = { 0 };
+    mount_table_read(&table);
+    const struct mount_entry *root = mount_at(&table, "/"), *proc = mount_at(&table, "/proc");
+    if (root && root->is_shared && proc && proc->is_shared)
+        return 0;
+    if (mount(NULL, "/", NULL, MS_SHARED | MS_REC, NULL) < 0)
+        return -errno;
+    mount_each(entry, &table)
+        if (entry->is_unbindable && mount_at(&table, entry->path) == entry)
+            mount(NULL, entry->path, NULL, MS_UNBINDABLE, NULL);
+    return 0;
+}
+
+static void enter_namespaces(struct plan *plan)
+{
+    static const char step[] = "cannot set up its mount namespace";
     const struct service_def *def = plan->def;
     const unsigned long hardened = MS_NOSUID | MS_NODEV | MS_NOEXEC;
-    /* It has just left the one that it was born with. */
-    if (plan->mount_namespace_fd)
-        require(unshare(CLONE_NEWNS), "cannot set up its mount namespace");
-    require(mount(NULL, "/", NULL, MS_SLAVE | MS_REC, NULL), "cannot set up its mount namespace");
+    plan_require(plan, share_mounts(), step);
+    if (def->is_sandboxed)
+        require(plan->held_mounts.outer_root_fd = open("/", O_PATH | O_CLOEXEC), step);
+    require(unshare(CLONE_NEWNS), step);
+    require(mount(NULL, "/", NULL, MS_SLAVE | MS_REC, NULL), step);
     if (def->net_namespace) {
         AUTO_CLOSE int fd = open(def->net_namespace, O_RDONLY | O_CLOEXEC);
         require(fd < 0 ? -1 : setns(fd, CLONE_NEWNET), "cannot enter its network namespace");
@@ -117,7 +141,7 @@ void confine_begin(struct plan *plan)
     if (def->task_profiles)
         task_profiles_apply(def, plan->cgroup_fd);
     drop_inherited_descriptors(plan);
-    if (def->namespaces)
+    if (def->namespaces || def->is_sandboxed)
         enter_namespaces(plan);
     if (def->writepid)
         write_pid_files(plan);
@@ -141,6 +165,8 @@ void confine_begin(struct plan *plan)
         terminal_open(plan);
     if (def->stdio_to_kmsg && plan->output_fd < 0)
         plan->output_fd = open_kmsg(plan);
+    if (def->stdout_file.path || def->stderr_file.path)
+        stream_files_open(plan);
     if (def->namespaces & CLONE_NEWPID) {
         umount2("/proc", MNT_DETACH);
         require(mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, NULL),
@@ -167,12 +193,18 @@ static void set_priority(const struct plan *plan)
     require(setpriority(PRIO_PROCESS, 0, plan->def->priority.value), "cannot set its priority");
 }
 
+static uint64_t allowed_capabilities(const struct service_def *def)
+{
+    return (def->limits_capabilities ? def->capabilities : UINT64_MAX) &
+           (def->has_bounding_set ? def->bounding_set : UINT64_MAX);
+}
+
 static void limit_bounding_set(const struct plan *plan)
 {
+    uint64_t allowed = allowed_capabilities(plan->def);
     for (cap_value_t cap = 0; cap_get_bound(cap) >= 0; cap++)
-        if (cap >= 64 || !(plan->def->capabilities >> cap & 1))
+        if (cap >= 64 || !(allowed >> cap & 1))
             require(cap_drop_bound(cap), "cannot drop a capability");
-    require(prctl(PR_SET_KEEPCAPS, 1), "cannot keep its capabilities");
 }
 
 /* The ambient set is what carries them across exec for a user other than root. */
@@ -180,7 +212,7 @@ static void set_capabilities(const struct plan *plan)
 {
     static const cap_flag_t sets[] = { CAP_PERMITTED, CAP_EFFECTIVE, CAP_INHERITABLE };
     static const char step[] = "cannot set its capabilities";
-    uint64_t wanted = plan->def->capabilities;
+    uint64_t wanted = allowed_capabilities(plan->def);
     cap_t caps = cap_init();
     require(caps ? 0 : -1, step);
     for (cap_value_t cap = 0; cap < 64; cap++)
@@ -202,9 +234,7 @@ static void change_identity(const struct plan *plan)
 {
     const struct service_def *def = plan->def;
     if (def->limits_capabilities)
-        limit_bounding_set(plan);
-    else if (def->is_sandboxed)
-        sandbox_seal(plan);
+        require(prctl(PR_SET_KEEPCAPS, 1), "cannot keep its capabilities");
     if (def->user || def->groups) {
         require(setgid(plan->gids[0]), "cannot change to its group");
         /* Some user namespaces forbid this call, even where it would change nothing. */
@@ -263,6 +293,10 @@ void confine_finish(struct plan *plan)
         set_priority(plan);
     if (plan->label)
         plan_require(plan, security_label_next_exec(plan->label), "cannot set its SELinux label");
+    if (def->limits_capabilities || def->has_bounding_set)
+        limit_bounding_set(plan);
+    else if (def->is_sandboxed)
+        sandbox_seal(plan);
     if (!plan->keeps_root) {
         change_identity(plan);
         /* With fs.suid_dumpable at 1, its user could read this copy of init's memory. */

@@ -5,10 +5,9 @@
 #include "lib/process.h"
 #include "lib/strings.h"
 
-static void on_job_exit(struct children *children, struct child *child, pid_t pid, int status)
+static void on_job_exit(struct child *child, pid_t pid, int status)
 {
     struct job *job = CONTAINER_OF(child, struct job, child), **link = &job->jobs->running;
-    (void)children;
     struct failure failure;
     char text[64];
     kill(-pid, SIGKILL);
@@ -28,10 +27,8 @@ static struct job *create(const char *description)
 {
     size_t size = strlen(description) + 1;
     struct job *job = calloc(1, sizeof(*job) + size);
-    if (job) {
-        job->child.on_exit = on_job_exit;
+    if (job)
         memcpy(job->description, description, size);
-    }
     return job;
 }
 
@@ -48,10 +45,11 @@ pid_t job_start(struct jobs *jobs, const struct service_def *def, struct failure
     char description[512];
     FORMAT(description, "%s:%u: '%s'", def->origin.file, def->origin.line, def->argv[0]);
     struct job *job = create(description);
-    pid_t pid =
-        job ? launch_program(jobs->launcher,
-                             &(struct launch_request){ def, &job->child, .is_job = true }, failure)
-            : fail_no_memory(failure);
+    pid_t pid = job ? launch_program(
+                          jobs->launcher,
+                          &(struct launch_request){ def, &job->child, on_job_exit, .is_job = true },
+                          failure)
+                    : fail_no_memory(failure);
     if (pid < 0)
         free(job);
     else
@@ -64,7 +62,7 @@ int job_adopt(struct jobs *jobs, pid_t pid, const char *description)
     struct job *job = create(description);
     if (!job)
         return -ENOMEM;
-    children_add(&jobs->launcher->children, &job->child, pid);
+    children_add(&jobs->launcher->children, &job->child, pid, on_job_exit);
     enlist(jobs, job);
     return 0;
 }

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <sched.h>
+#include <sys/socket.h>
 
 #include "init/process/environment.h"
 #include "init/process/identity.h"
@@ -316,11 +317,21 @@ static int prepare(struct launch *launch)
     return error == 0 && launch->out_of_memory ? fail_no_memory(launch->failure) : error;
 }
 
-/* All but what only one process can have. */
-static const struct service_def *stand_in_for(const struct launch_request *request,
-                                              struct service_def *copy)
+/* The definition as it holds for this process. `copy` is used if that differs from the service's.
+ */
+static const struct service_def *definition_for(const struct launch_request *request,
+                                                enum privilege privilege, struct service_def *copy)
 {
+    if (!request->program && privilege == PRIVILEGE_AS_WRITTEN)
+        return request->def;
     *copy = *request->def;
+    if (privilege != PRIVILEGE_AS_WRITTEN)
+        copy->limits_capabilities = false;
+    if (privilege == PRIVILEGE_FULL)
+        copy->is_sandboxed = copy->no_new_privs = copy->has_bounding_set = false;
+    if (!request->program)
+        return copy;
+    /* Only the main process can have these. */
     copy->argv = request->program->argv;
     copy->listens = NULL;
     copy->sockets = NULL;
@@ -330,15 +341,25 @@ static const struct service_def *stand_in_for(const struct launch_request *reque
     copy->descriptor_count = 0;
     copy->ready_fd = 0;
     copy->namespaces &= ~CLONE_NEWPID;
-    if (request->program->is_privileged)
-        copy->is_sandboxed = copy->no_new_privs = false;
     return copy;
+}
+
+/*
+ * When the kernel ends a process for lack of memory, it ends all that share that memory. It spares
+ * the machine's init, but not a container's, and anyone may put a limit on a cgroup.
+ */
+static bool may_run_out_of_memory(const struct launcher *launcher, const struct service_def *def,
+                                  const struct plan *plan)
+{
+    return plan->cgroup_fd >= 0 &&
+           (launcher->spawner.in_container || service_def_limits_memory(def));
 }
 
 static bool needs_own_memory(struct launcher *launcher, const struct service_def *def,
                              const struct plan *plan)
 {
     return def->needs_own_memory || plan->label || plan->sigstop || plan->guardian_socket ||
+           may_run_out_of_memory(launcher, def, plan) ||
            (plan->changes_identity &&
             (plan->ready_target || !spawner_can_change_identity(&launcher->spawner)));
 }
@@ -347,7 +368,9 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
                      struct failure *failure)
 {
     struct service_def copy;
-    const struct service_def *def = request->program ? stand_in_for(request, &copy) : request->def;
+    enum privilege privilege =
+        request->program ? request->program->privilege : request->def->privilege;
+    const struct service_def *def = definition_for(request, privilege, &copy);
     struct launch launch = { launcher, request, def, failure,
                              .plan = {
                                  .child = request->child,
@@ -359,11 +382,18 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
                                  .ready_target = def->ready_fd,
                                  .umask = def->umask,
                                  .sigstop = request->sigstop,
-                                 .keeps_root = request->program && request->program->is_privileged,
+                                 .keeps_root = privilege != PRIVILEGE_AS_WRITTEN,
                                  .guardian_socket = request->guardian_socket,
                              } };
     struct plan *plan = &launch.plan;
     pid_t pid = prepare(&launch);
+    int held_ends[2] = { -1, -1 };
+    if (pid == 0 && def->is_sandboxed)
+        pid = explain_call(failure, socketpair(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, held_ends),
+                           "cannot prepare its sandbox");
+    AUTO_CLOSE int inits_end = held_ends[0];
+    AUTO_CLOSE int childs_end = held_ends[1];
+    plan->held_mounts = (struct held_mounts){ childs_end, -1 };
 
     /* Once the child runs, the plan is its own to change. */
     AUTO_CLOSE int cgroup_fd = plan->cgroup_fd;
@@ -385,10 +415,13 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
     }
     for (size_t i = 0; i < shared_count; i++)
         loop_dispose(launcher->loop, shared_fds[i]);
-    if (pid > 0)
-        children_add(&launcher->children, request->child, pid);
-    else
+    if (pid < 0) {
         service_sockets_remove(def);
+        return pid;
+    }
+    children_add(&launcher->children, request->child, pid, request->on_exit);
+    if (inits_end >= 0)
+        request->child->held_mounts_fd = take_fd(&inits_end);
     return pid;
 }
 

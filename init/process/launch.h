@@ -23,7 +23,8 @@ struct launcher {
 struct launch_request {
     const struct service_def *def;
     struct child *child; /* is registered on success */
-    bool is_job;         /* of `exec`: it has no cgroup, and its arguments are expanded already */
+    child_exit_handler *on_exit;
+    bool is_job; /* of `exec`: it has no cgroup, and its arguments are expanded already */
     char *extra_args;
     const char *notify_socket;   /* or NULL */
     const char *guardian_socket; /* the same, for a guardian in front of it */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "init/process/children.h"
+#include "init/process/held_mounts.h"
 #include "init/process/limits.h"
 #include "init/rc/definition.h"
 
@@ -40,10 +41,12 @@ struct plan {
     gid_t *gids; /* the primary one first */
     size_t gid_count;
     bool sigstop, keeps_root;
-    bool owns_output;            /* init keeps another copy of it open */
-    bool changes_identity;       /* without a `def`, which otherwise says so */
-    bool shares_descriptors;     /* with init, until it has made a table of its own */
-    const char *guardian_socket; /* NULL if it gets no guardian */
+    bool has_own_stdout, has_own_stderr; /* the child has put files there */
+    struct held_mounts held_mounts;      /* of a sandbox; otherwise both descriptors are -1 */
+    bool owns_output;                    /* init keeps another copy of it open */
+    bool changes_identity;               /* without a `def`, which otherwise says so */
+    bool shares_descriptors;             /* with init, until it has made a table of its own */
+    const char *guardian_socket;         /* NULL if it gets no guardian */
 };
 
 /*

@@ -11,6 +11,7 @@
 #include "lib/strings.h"
 
 #define HARMLESS (MS_NOSUID | MS_NODEV | MS_NOEXEC)
+#define PRIVATE_TMP_LIMITS "size=20%,nr_inodes=10%"
 
 /* Of those that hold a path, the longest counts. */
 struct rule {
@@ -20,8 +21,9 @@ struct rule {
 };
 
 struct sandbox {
-    const struct plan *plan;
+    struct plan *plan;
     struct arena arena;
+    struct mount_table table; /* as it was before the present step */
     struct rule *rules;
 };
 
@@ -30,15 +32,25 @@ static bool is_missing(int error)
     return error == -ENOENT || error == -ENOTDIR;
 }
 
-/* A rule needs a mount of its own to hold its flag. */
+static void read_mounts(struct sandbox *sandbox)
+{
+    plan_require(sandbox->plan, mount_table_read(&sandbox->table), "cannot read its mounts");
+}
+
+static int hold(struct sandbox *sandbox, const char *real_path)
+{
+    return held_mounts_add(&sandbox->plan->held_mounts, real_path);
+}
+
+/* A rule needs a mount to hold its flag. A second one on a mount point would outlast an unmount. */
 static void add_rule(struct sandbox *sandbox, const char *path, bool is_optional, bool is_writable)
 {
     char real[PATH_MAX];
     int error = realpath(path, real) ? 0 : -errno;
     if (is_optional && is_missing(error))
         return;
-    if (error == 0 && !equal(real, "/"))
-        error = or_errno(mount(real, real, NULL, MS_BIND | MS_REC, NULL));
+    if (error == 0 && !equal(real, "/") && !mount_at(&sandbox->table, real))
+        error = hold(sandbox, real) ?: or_errno(mount(real, real, NULL, MS_BIND | MS_REC, NULL));
     struct rule *rule =
         error ? NULL : arena_alloc(&sandbox->arena, sizeof(*rule) + strlen(real) + 1);
     plan_require_of(sandbox->plan, rule ? 0 : error ?: -ENOMEM, "cannot set up its sandbox at", path);
@@ -59,54 +71,79 @@ static bool is_to_be_read_only(const struct sandbox *sandbox, const char *path)
     return best && !best->is_writable;
 }
 
-static int remount_read_only(const struct mount_entry *entry)
+static int remount(const char *path, unsigned long flags)
 {
-    static const struct {
-        const char *name;
-        unsigned long flag;
-    } kept[] = { { "nosuid", MS_NOSUID },         { "nodev", MS_NODEV },
-                 { "noexec", MS_NOEXEC },         { "noatime", MS_NOATIME },
-                 { "nodiratime", MS_NODIRATIME }, { "relatime", MS_RELATIME } };
-    unsigned long flags = MS_REMOUNT | MS_BIND | MS_RDONLY;
-    for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
-        flags |= list_has(entry->options, kept[i].name) ? kept[i].flag : 0;
-    return or_errno(mount(NULL, entry->path, NULL, flags, NULL));
+    return or_errno(mount(NULL, path, NULL, MS_REMOUNT | MS_BIND | flags, NULL));
 }
 
-static void apply_rules(const struct sandbox *sandbox)
+static void apply_rules(struct sandbox *sandbox)
 {
-    AUTO_MOUNTS struct mount_table table = { 0 };
-    plan_require(sandbox->plan, mount_table_read(&table), "cannot read its mounts");
-    mount_each(entry, &table) {
-        if (!is_to_be_read_only(sandbox, entry->path) || mount_at(&table, entry->path) != entry)
-            continue;
-        plan_require_of(sandbox->plan, remount_read_only(entry), "cannot make read-only",
-                        entry->path);
-    }
+    read_mounts(sandbox);
+    mount_each(entry, &sandbox->table)
+        if (is_to_be_read_only(sandbox, entry->path) &&
+            mount_at(&sandbox->table, entry->path) == entry)
+            plan_require_of(sandbox->plan, remount(entry->path, mount_flags_of(entry) | MS_RDONLY),
+                            "cannot make read-only", entry->path);
 }
 
-static void make_private_tmp(struct sandbox *sandbox)
+static int bind_descriptor(int fd, const char *path)
 {
-    static const char *const folders[] = { "/tmp", "/var/tmp" };
-    for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
-        int error =
-            or_errno(mount("tmpfs", folders[i], "tmpfs", MS_NOSUID | MS_NODEV, "mode=1777"));
-        if (i > 0 && is_missing(error))
-            continue;
-        plan_require_of(sandbox->plan, error, "cannot mount its own", folders[i]);
-        add_rule(sandbox, folders[i], false, true);
-    }
+    char source[32];
+    FORMAT(source, "/proc/self/fd/%d", fd);
+    return or_errno(mount(source, path, NULL, MS_BIND | MS_REC, NULL));
+}
+
+/* A private /tmp takes no more memory than the one that it replaces, or else than the shipped one.
+ */
+static int mount_tmp_store(const char *path, const struct mount_entry *replaced)
+{
+    AUTO_BUFFER struct buffer options = { 0 };
+    tmpfs_options_resolve(PRIVATE_TMP_LIMITS, &options);
+    bool is_tmpfs = replaced && equal(replaced->type, "tmpfs") && equal(replaced->path, path);
+    for (const char *at = is_tmpfs ? replaced->super_options : ""; (at = strchr(at, ',')); at++)
+        if (after_prefix(at, ",size=") || after_prefix(at, ",nr_inodes="))
+            buffer_append(&options, at, 1 + strcspn(at + 1, ","));
+    return options.failed ? -ENOMEM : or_errno(mount("tmpfs", path, "tmpfs", 0, options.data));
+}
+
+static int bind_tmp_folder(int store, const char *name, const char *path,
+                           const struct mount_entry *replaced)
+{
+    unsigned long kept = replaced ? mount_flags_of(replaced) & (MS_NOEXEC | MS_NOSYMFOLLOW) : 0;
+    AUTO_CLOSE int fd =
+        mkdirat(store, name, 01777) < 0 ? -1 : openat(store, name, O_PATH | O_CLOEXEC);
+    return fd < 0 ? -errno : bind_descriptor(fd, path) ?: remount(path, MS_NOSUID | MS_NODEV | kept);
+}
+
+/* The two folders share one tmpfs, and so one limit. */
+static int mount_private_tmp(struct sandbox *sandbox)
+{
+    char tmp[PATH_MAX], var_tmp[PATH_MAX];
+    if (!realpath("/tmp", tmp))
+        return -errno;
+    int error = realpath("/var/tmp", var_tmp) ? 0 : -errno;
+    if (error < 0 && !is_missing(error))
+        return error;
+    bool has_var_tmp = error == 0 && !path_is_within(var_tmp, tmp);
+    const struct mount_entry *replaced = mount_holding(&sandbox->table, tmp);
+    if ((error = hold(sandbox, tmp) ?: mount_tmp_store(tmp, replaced)) < 0)
+        return error;
+    AUTO_CLOSE int store = open(tmp, O_PATH | O_CLOEXEC);
+    umask(0);
+    if (has_var_tmp)
+        error = hold(sandbox, var_tmp)
+                    ?: bind_tmp_folder(store, "var_tmp", var_tmp,
+                                       mount_holding(&sandbox->table, var_tmp));
+    return error ?: bind_tmp_folder(store, "tmp", tmp, replaced);
 }
 
 static int bind_again(int fd, const char *path)
 {
-    char source[32];
     struct stat status;
-    FORMAT(source, "/proc/self/fd/%d", fd);
     if (fstat(fd, &status) < 0 ||
         (S_ISDIR(status.st_mode) ? mkdir(path, 0755) : mknod(path, S_IFREG | 0600, 0)) < 0)
         return -errno;
-    return or_errno(mount(source, path, NULL, MS_BIND | MS_REC, NULL));
+    return bind_descriptor(fd, path);
 }
 
 static void make_private_dev(const struct plan *plan)
@@ -124,7 +161,8 @@ static void make_private_dev(const struct plan *plan)
     for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
         fds[i] = or_errno(open(kept[i], O_PATH | O_CLOEXEC));
     plan_require_of(plan,
-                    or_errno(mount("tmpfs", "/dev", "tmpfs", MS_NOSUID | MS_NOEXEC, "mode=755")),
+                    or_errno(mount("tmpfs", "/dev", "tmpfs", MS_NOSUID | MS_NOEXEC,
+                                   "mode=755,size=4m,nr_inodes=1k")),
                     "cannot mount its own", "/dev");
     umask(0);
     for (size_t i = 0; i < ARRAY_SIZE(kept); i++) {
@@ -140,22 +178,28 @@ static void make_private_dev(const struct plan *plan)
 }
 
 /* A file gets a device that cannot be opened in its place. */
-static int hide(const char *path)
+static int hide(struct sandbox *sandbox, const char *path)
 {
+    char real[PATH_MAX];
     struct stat status;
-    if (stat(path, &status) < 0)
-        return -errno;
+    int error = realpath(path, real) ? hold(sandbox, real) : -errno;
+    if (error < 0 || stat(real, &status) < 0)
+        return error ?: -errno;
     if (S_ISDIR(status.st_mode))
-        return or_errno(mount("tmpfs", path, "tmpfs", MS_RDONLY | HARMLESS, "mode=0"));
-    return or_errno(mount("/dev/null", path, NULL, MS_BIND, NULL))
-               ?: or_errno(
-                      mount(NULL, path, NULL, MS_REMOUNT | MS_BIND | MS_RDONLY | HARMLESS, NULL));
+        return or_errno(mount("tmpfs", real, "tmpfs", MS_RDONLY | HARMLESS, "mode=0"));
+    return or_errno(mount("/dev/null", real, NULL, MS_BIND, NULL))
+               ?: remount(real, MS_RDONLY | HARMLESS);
 }
 
 static void protect(struct sandbox *sandbox)
 {
     static const char *const shared[] = { "/proc", "/dev/pts", "/dev/shm", "/dev/mqueue" };
     const struct service_def *def = sandbox->plan->def;
+    read_mounts(sandbox);
+    if (def->private_tmp) {
+        add_rule(sandbox, "/tmp", false, true);
+        add_rule(sandbox, "/var/tmp", true, true);
+    }
     list_each(path, def->read_only) {
         for (size_t i = 0; equal(path->path, "/") && i < ARRAY_SIZE(shared); i++)
             add_rule(sandbox, shared[i], true, true);
@@ -172,27 +216,28 @@ static void protect(struct sandbox *sandbox)
     apply_rules(sandbox);
 }
 
-void sandbox_enter(const struct plan *plan)
+void sandbox_enter(struct plan *plan)
 {
     const struct service_def *def = plan->def;
     struct sandbox sandbox = { plan };
-    /* A mount that arrived later would be writable. */
-    if (def->read_only)
-        plan_require(plan, or_errno(mount(NULL, "/", NULL, MS_PRIVATE | MS_REC, NULL)),
-                     "cannot set up its mount namespace");
-    if (def->private_tmp)
-        make_private_tmp(&sandbox);
+    if (def->private_tmp) {
+        read_mounts(&sandbox);
+        plan_require_of(plan, mount_private_tmp(&sandbox), "cannot mount its own", "/tmp");
+    }
     if (def->private_dev)
         make_private_dev(plan);
     if (def->read_only)
         protect(&sandbox);
     list_each(path, def->hidden) {
-        int error = hide(path->path);
+        int error = hide(&sandbox, path->path);
         plan_require_of(plan, path->is_optional && is_missing(error) ? 0 : error, "cannot hide",
                         path->path);
     }
     /* Init's own working directory may lie under what has just been covered. */
     plan_require(plan, or_errno(chdir("/")), "cannot enter its sandbox");
+    close_fd(&plan->held_mounts.outer_root_fd);
+    close_fd(&plan->held_mounts.socket_fd);
+    mount_table_free(&sandbox.table);
     arena_free(&sandbox.arena);
 }
 

@@ -4,6 +4,6 @@
 #include "init/process/plan.h"
 
 /* Any step that fails ends the child. */
-void sandbox_enter(const struct plan *plan);
+void sandbox_enter(struct plan *plan);
 /* Takes away the capabilities with which root could undo that. */
 void sandbox_seal(const struct plan *plan);

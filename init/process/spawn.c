@@ -37,6 +37,7 @@ static bool drop_ambient_capabilities(void)
 void spawner_start(struct spawner *spawner, struct loop *loop, bool in_container)
 {
     spawner->loop = loop;
+    spawner->in_container = in_container;
     spawner->is_modern = HAVE_RAW_SYSCALLS && !in_container && prctl(PR_SET_DUMPABLE, 0) == 0 &&
                          drop_ambient_capabilities() &&
                          raw_syscall(SYS_close_range, ~0U, ~0U, 0) == 0;
@@ -198,7 +199,8 @@ static pid_t spawn_sharing(struct spawner *spawner, struct spawn_slot *slot, str
 
 static pid_t spawn_copying(struct spawner *spawner, struct plan *plan)
 {
-    int namespaces = plan->def ? plan->def->namespaces : 0;
+    /* It makes its mount namespace itself, as it has to prepare init's first. */
+    int namespaces = plan->def ? plan->def->namespaces & ~CLONE_NEWNS : 0;
     /* In a pid namespace of its own, the child would take itself for PID 1 in our handlers. */
     sigset_t all, old;
     sigfillset(&all);

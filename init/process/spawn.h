@@ -33,7 +33,7 @@ struct spawner {
     struct limits limits; /* always with open files, of which PID 1 takes all it can get */
     struct loop *loop;
     struct timer sweep;
-    bool lacks_clone3;
+    bool in_container, lacks_clone3;
     bool is_modern;      /* Linux 5.9, and init's memory is protected */
     bool allows_dumps;   /* of a process that has changed its user */
     uint64_t asked_turn; /* in which that was read, plus one */

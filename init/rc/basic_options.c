@@ -32,7 +32,7 @@ static int expand_in_place(struct option_call *call, char **word)
     return *word ? 0 : -ENOMEM;
 }
 
-static int parse_capabilities(struct option_call *call)
+static int parse_capability_set(struct option_call *call, uint64_t *result)
 {
     uint64_t set = 0;
     for (char **name = call->args; *name; name++) {
@@ -43,9 +43,18 @@ static int parse_capabilities(struct option_call *call)
         }
         set |= 1ULL << number;
     }
-    call->def->capabilities = set;
-    call->def->limits_capabilities = true;
+    *result = set;
     return 0;
+}
+
+static int parse_capabilities(struct option_call *call)
+{
+    return parse_capability_set(call, &call->def->capabilities);
+}
+
+static int parse_bounding_set(struct option_call *call)
+{
+    return parse_capability_set(call, &call->def->bounding_set);
 }
 
 static int parse_console(struct option_call *call)
@@ -373,7 +382,8 @@ static int parse_cgroup(struct option_call *call)
 
 /* clang-format off */
 const struct option_spec basic_options[] = {
-    { "capabilities", 0, ARGS_UNLIMITED, CONFINES, .parse = parse_capabilities },
+    { "bounding_set", 0, ARGS_UNLIMITED, OURS, CONFINES, FLAG(has_bounding_set), .parse = parse_bounding_set },
+    { "capabilities", 0, ARGS_UNLIMITED, CONFINES, FLAG(limits_capabilities), .parse = parse_capabilities },
     { "capability", 0, ARGS_UNLIMITED, BY_INIT },
     { "cgroup", 2, 2, OURS, BY_INIT, CONFINES, .parse = parse_cgroup, KEYED },
     { "class", 1, ARGS_UNLIMITED, BY_INIT, .parse = parse_class },

@@ -114,6 +114,49 @@ static int defer_if_updatable(struct config *config, const struct reader *reader
                   "property:" APEXES_READ_PROPERTY "=1");
 }
 
+static bool names_an_instance(const char *word, const struct service_def *template)
+{
+    const char *instance = after_prefix(word, template->name);
+    return instance && *instance;
+}
+
+static bool commands_name_an_instance(const struct vector *commands,
+                                      const struct service_def *template)
+{
+    vector_each(struct command, command, commands)
+        if (IS_ONE_OF(command->words[0], "start", "restart", "exec_start") &&
+            names_an_instance(command->words[1], template))
+            return true;
+    return false;
+}
+
+static bool dependencies_name_an_instance(const struct dependency *list,
+                                          const struct service_def *template)
+{
+    list_each(dependency, list)
+        if (names_an_instance(dependency->name, template))
+            return true;
+    return false;
+}
+
+/* NAME@ without %i is an ordinary service, as before there were templates, unless it is used as
+ * one. */
+static bool is_used_as_a_template(const struct config *config, const struct service_def *def)
+{
+    if (!ends_with(def->name, "@"))
+        return false;
+    vector_each(struct action, action, &config->actions)
+        if (commands_name_an_instance(&action->commands, def))
+            return true;
+    vector_each(struct service_def, other, &config->services)
+        if (commands_name_an_instance(&other->onrestart, def) ||
+            dependencies_name_an_instance(other->after, def) ||
+            dependencies_name_an_instance(other->before, def))
+            return true;
+    return config->boot_check &&
+           dependencies_name_an_instance(config->boot_check->needs.after, def);
+}
+
 static void check_whole(const struct reader *reader, struct service_def *def)
 {
     if (def->on_demand && !def->listens) {
@@ -142,6 +185,7 @@ int config_complete_from(struct config *config, const struct reader *reader, siz
         error = apply_defaults(config, reader, def) ?: defer_if_updatable(config, reader, def)
                     ?: make_instances(config, reader, def->after)
                            ?: make_instances(config, reader, def->before);
+        def->disabled |= is_used_as_a_template(config, def);
         check_whole(reader, def);
     }
     for (size_t i = first; error == 0 && i < services->count; i++)

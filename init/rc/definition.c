@@ -73,6 +73,14 @@ int service_def_check_whole(const struct service_def *def, struct failure *failu
                 def->dropped_line, is_own ? "" : " of ", is_own ? "" : def->dropped_file);
 }
 
+bool service_def_limits_memory(const struct service_def *def)
+{
+    list_each(setting, def->cgroup_settings)
+        if (after_prefix(setting->attribute, "memory.") && !setting->is_hint)
+            return true;
+    return def->memory_bytes >= 0 || def->memory_percent >= 0 || def->memory_properties;
+}
+
 bool service_def_takes_as_success(const struct service_def *def, int wait_status)
 {
     bool is_signal = WIFSIGNALED(wait_status);

@@ -45,13 +45,21 @@ enum program_kind {
     PROGRAM_KIND_COUNT,
 };
 
+/* Which of a service's restrictions hold for one of its programs. */
+enum privilege {
+    PRIVILEGE_AS_WRITTEN,
+    PRIVILEGE_ROOT, /* `as_root`: all but `user`, `group` and `capabilities` */
+    PRIVILEGE_FULL, /* `privileged`: nor the sandbox, `bounding_set` and `no_new_privs` */
+};
+
 struct program_def {
     struct program_def *next;
     char **argv;
     int64_t limit_ns;
     int64_t every_ns; /* of a probe that is a health check too */
     int failures;     /* in a row, that such a check allows for */
-    bool is_optional, is_privileged;
+    bool is_optional;
+    enum privilege privilege;
 };
 
 enum kill_mode {
@@ -118,6 +126,11 @@ struct file_def {
     int access; /* as for open */
 };
 
+struct stream_def {
+    const char *path; /* NULL if the stream does not go to a file */
+    int flags;        /* O_APPEND, O_TRUNC or 0 */
+};
+
 struct limit_def {
     struct limit_def *next;
     int resource;
@@ -153,7 +166,8 @@ struct service_def {
     uint32_t fingerprint;                   /* of all its lines */
     struct option_line *lines;              /* its own */
     const struct option_line *last_default; /* that has been considered for it */
-    bool is_template, is_instance;
+    bool is_template; /* and nothing else: without %i, NAME@ can also run under that name */
+    bool is_instance;
 
     /* These follow from the rows of its options. */
     const char *dropped_file;
@@ -197,6 +211,7 @@ struct service_def {
     const char *directory;
     char **writepid;
     const char *console; /* "" for the default one */
+    struct stream_def stdout_file, stderr_file;
     bool stdio_to_kmsg;
     bool log, log_to_kmsg, log_to_syslog, log_through_pty;
     const char *log_file;
@@ -208,8 +223,10 @@ struct service_def {
     bool full_account, no_new_privs, limits_capabilities;
     bool is_sandboxed, private_tmp, private_dev;
     struct path_def *read_only, *writable, *hidden;
-    uint64_t capabilities;
-    int namespaces; /* CLONE_NEW* */
+    bool has_bounding_set;
+    uint64_t capabilities, bounding_set;
+    enum privilege privilege; /* of its main program */
+    int namespaces;           /* CLONE_NEW*, beside what a sandbox needs */
     const char *net_namespace;
     struct setting priority, ioprio, oom_score_adjust;
     struct limit_def *limits;
@@ -231,6 +248,7 @@ void service_def_drop_line(struct service_def *def, struct origin origin);
 /* Fails if there is such a line. */
 int service_def_check_whole(const struct service_def *def, struct failure *failure);
 
+bool service_def_limits_memory(const struct service_def *def);
 bool service_def_takes_as_success(const struct service_def *def, int wait_status);
 /* The sum of the time limits of those programs. */
 int64_t service_def_program_time(const struct service_def *def, enum program_kind kind);

@@ -129,13 +129,17 @@ static int parse_program_setting(struct option_call *call, enum program_kind kin
         return option_period(call, every, &program->every_ns);
     if (kind == PROGRAM_PROBE && failures)
         return value_int(failures, 1, 1000, &program->failures, call->failure);
-    if (equal(word, "privileged") || (kind != PROGRAM_PROBE && equal(word, "optional"))) {
-        *(equal(word, "optional") ? &program->is_optional : &program->is_privileged) = true;
+    if (IS_ONE_OF(word, "privileged", "as_root")) {
+        program->privilege = equal(word, "as_root") ? PRIVILEGE_ROOT : PRIVILEGE_FULL;
+        return 0;
+    }
+    if (kind != PROGRAM_PROBE && equal(word, "optional")) {
+        program->is_optional = true;
         return 0;
     }
     return fail(call->failure, "expected a program's absolute path, %s, not '%s'",
-                kind == PROGRAM_PROBE ? "every=, failures=, timeout= or privileged"
-                                      : "timeout=, optional or privileged",
+                kind == PROGRAM_PROBE ? "every=, failures=, timeout=, as_root or privileged"
+                                      : "timeout=, optional, as_root or privileged",
                 word);
 }
 
@@ -153,7 +157,7 @@ static int parse_program(struct option_call *call, enum program_kind kind)
         if (expand_check(*arg, call->failure) < 0)
             return -EINVAL;
     return APPEND(call, call->def->programs[kind], program.argv, program.limit_ns, program.every_ns,
-                  program.failures, program.is_optional, program.is_privileged);
+                  program.failures, program.is_optional, program.privilege);
 }
 
 static int parse_before_start(struct option_call *call)

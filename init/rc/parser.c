@@ -122,11 +122,13 @@ static int parse_command(struct parser *parser, const struct statement *statemen
     return vector_push(&parser->action->commands, command) ? 0 : -ENOMEM;
 }
 
-static bool waits_for_an_instance(const struct parser *parser, char *const *args)
+/* In a service whose name ends in '@', a word with %i means something only for an instance. */
+static bool needs_an_instance(const struct service_def *def, char *const *words)
 {
-    for (; parser->def->is_template && *args; args++)
-        if (strchr(*args, '%'))
-            return true;
+    for (; ends_with(def->name, "@") && *words; words++)
+        for (const char *at = *words; (at = strchr(at, '%')); at += 1 + (at[1] == '%'))
+            if (at[1] == 'i')
+                return true;
     return false;
 }
 
@@ -159,7 +161,9 @@ static int parse_option(struct parser *parser, const struct statement *statement
         return fail(failure, "'%s' cannot be a default: it belongs to one service", keyword);
     if (!(call.args = arena_words(call.arena, statement->words + 1, call.count)))
         return -ENOMEM;
-    if (!waits_for_an_instance(parser, call.args) && (error = option_apply(spec, &call)) < 0)
+    if (needs_an_instance(parser->def, call.args))
+        parser->def->is_template = true;
+    else if ((error = option_apply(spec, &call)) < 0)
         return error;
     note_needs(parser, statement->origin, keyword, spec->needs);
     return option_note(spec, &call);
@@ -261,7 +265,7 @@ static int open_service(struct parser *parser, const struct statement *statement
         return -ENOMEM;
     service_def_init(def, words[0], words + 1, statement->origin);
     service_def_add_fingerprint(def, "service", words);
-    def->is_template = ends_with(name, "@");
+    def->is_template = needs_an_instance(def, def->argv);
     parser->def = def;
     parser->option_count = 0;
     parser->section = SECTION_SERVICE;

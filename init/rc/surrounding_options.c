@@ -1,6 +1,6 @@
 /* Options on what a service finds around it: its account, files, folders, sockets and sandbox. */
 #include <arpa/inet.h>
-#include <sched.h>
+#include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -71,7 +71,6 @@ static int parse_log_directory(struct option_call *call)
 
 static int enter_sandbox(struct option_call *call)
 {
-    call->def->namespaces |= CLONE_NEWNS;
     call->def->is_sandboxed = true;
     return 0;
 }
@@ -91,6 +90,42 @@ static int parse_writable(struct option_call *call)
 static int parse_hidden(struct option_call *call)
 {
     return parse_paths(call, &call->def->hidden) ?: enter_sandbox(call);
+}
+
+static int parse_as_root(struct option_call *call)
+{
+    call->def->privilege = PRIVILEGE_ROOT;
+    return 0;
+}
+
+static int parse_privileged(struct option_call *call)
+{
+    call->def->privilege = PRIVILEGE_FULL;
+    return 0;
+}
+
+static int parse_stream(struct option_call *call, struct stream_def *stream)
+{
+    static const char *const modes[] = { "append", "truncate", "overwrite", NULL };
+    static const int flags[] = { O_APPEND, O_TRUNC, 0 };
+    int mode = word_index(call->args[1] ?: "append", modes);
+    if (mode < 0)
+        return fail(call->failure, "expected append, truncate or overwrite, not '%s'",
+                    call->args[1]);
+    if (option_path(call, call->args[0]) < 0)
+        return -EINVAL;
+    *stream = (struct stream_def){ call->args[0], flags[mode] };
+    return 0;
+}
+
+static int parse_stdout_file(struct option_call *call)
+{
+    return parse_stream(call, &call->def->stdout_file);
+}
+
+static int parse_stderr_file(struct option_call *call)
+{
+    return parse_stream(call, &call->def->stderr_file);
 }
 
 /* PORT, IPV4:PORT or [IPV6]:PORT. */
@@ -181,6 +216,7 @@ static int parse_listen(struct option_call *call)
 
 /* clang-format off */
 const struct option_spec surrounding_options[] = {
+    { "as_root", 0, 0, OURS, PERSONAL, .parse = parse_as_root },
     { "cache_directory", 1, 4, OURS, KEYED, .parse = parse_cache_directory, .roles = "--ug" },
     { "env_file", 1, ARGS_UNLIMITED, OURS, KEYED, .parse = parse_env_file },
     { "expand_variables", 0, 0, OURS, FLAG(expands_variables) },
@@ -190,9 +226,12 @@ const struct option_spec surrounding_options[] = {
     { "log_directory", 1, 4, OURS, KEYED, .parse = parse_log_directory, .roles = "--ug" },
     { "private_dev", 0, 0, OURS, CONFINES, FLAG(private_dev), .parse = enter_sandbox },
     { "private_tmp", 0, 0, OURS, CONFINES, FLAG(private_tmp), .parse = enter_sandbox },
+    { "privileged", 0, 0, OURS, PERSONAL, .parse = parse_privileged },
     { "read_only", 0, ARGS_UNLIMITED, OURS, CONFINES, KEYED, .parse = parse_read_only },
     { "runtime_directory", 1, 4, OURS, KEYED, .parse = parse_runtime_directory, .roles = "--ug" },
     { "state_directory", 1, 4, OURS, KEYED, .parse = parse_state_directory, .roles = "--ug" },
+    { "stderr_file", 1, 2, OURS, .parse = parse_stderr_file },
+    { "stdout_file", 1, 2, OURS, .parse = parse_stdout_file },
     { "umask", 1, 1, OURS, BY_INIT, .parse = parse_umask },
     { "writable", 1, ARGS_UNLIMITED, OURS, BY_INIT, KEYED, .parse = parse_writable },
     { NULL },

@@ -23,6 +23,22 @@ int64_t boot_check_good_at_ns(const struct boot_check *check, const struct super
                                 : 0;
 }
 
+/* Its sockets are open, which is enough for its clients, but its last run has failed. */
+static bool awaits_a_restart(const struct node *node)
+{
+    return node->service && service_awaits_launch(node->service) &&
+           node->service->run.reason != REASON_REQUESTED &&
+           (node->service->run.reason != REASON_EXITED ||
+            !service_def_takes_as_success(node->service->def, node->service->run.last_status));
+}
+
+/* A client has started it, and it has yet to show that it works. */
+static bool is_getting_ready(const struct node *node)
+{
+    return node->service && service_is_up(node->service) && !node->service->run.ready &&
+           !node->service->run.oneshot;
+}
+
 enum verdict boot_check_weigh(struct boot_check *check, const struct supervisor *supervisor,
                               int64_t now)
 {
@@ -31,6 +47,13 @@ enum verdict boot_check_weigh(struct boot_check *check, const struct supervisor 
     /* After a re-exec, paths and mounts are unknown for a moment. That is no loss. */
     check_each(edge, supervisor)
         *(edge->other->is_known ? &lacks : &is_unsure) |= !edge->other->holds;
+    for (struct node *need = supervisor->graph.checked_on_demand; need;
+         need = need->next_on_demand) {
+        is_unsure |= is_getting_ready(need);
+        if (awaits_a_restart(need) || is_getting_ready(need))
+            COPY(check->last_lost, need->name);
+        lacks |= awaits_a_restart(need);
+    }
     if (lacks || (node && node->lost))
         check->held_since_ns = 0;
     if (node && node->lost) {

@@ -79,11 +79,10 @@ static void note_not_started(struct service *service, struct failure *failure)
     note_outcome(service, STATUS_NOT_STARTED, failure->text);
 }
 
-static void on_helper_exit(struct children *children, struct child *child, pid_t pid, int status)
+void errand_on_exit(struct child *child, pid_t pid, int status)
 {
     struct service *service = CONTAINER_OF(child, struct service, errand.helper);
     struct failure failure;
-    (void)children;
     if (service->def->kill_mode != KILL_MAIN && !service->def->remains)
         kill(-pid, SIGKILL);
     if (child->failed_step) {
@@ -98,20 +97,18 @@ static void on_helper_exit(struct children *children, struct child *child, pid_t
 
 struct service *errand_owner(struct child *child)
 {
-    return child->on_exit == on_helper_exit ? CONTAINER_OF(child, struct service, errand.helper)
+    return child->on_exit == errand_on_exit ? CONTAINER_OF(child, struct service, errand.helper)
                                             : NULL;
 }
 
 static void adopt_helper(struct service *service, pid_t pid)
 {
-    service->errand.helper.on_exit = on_helper_exit;
-    children_add(&launcher_of(service)->children, &service->errand.helper, pid);
+    children_add(&launcher_of(service)->children, &service->errand.helper, pid, errand_on_exit);
 }
 
 static void start_program(struct service *service, const struct program_def *program)
 {
     struct failure failure;
-    service->errand.helper.on_exit = on_helper_exit;
     bool is_quiet = program_stages[service->errand.stage].kind == PROGRAM_PROBE;
     if (service_start_program(service, program, is_quiet, &failure) < 0)
         note_not_started(service, &failure);

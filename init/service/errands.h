@@ -20,3 +20,4 @@ void errand_follow_launch(struct service *service, int ready_pipe);
 void errand_resume(struct service *service, pid_t helper, int64_t deadline_ns);
 /* The service whose errand that child does, or NULL. */
 struct service *errand_owner(struct child *child);
+child_exit_handler errand_on_exit;

@@ -187,14 +187,26 @@ void graph_attach(struct service *service)
     look_at_properties(supervisor, service->node);
 }
 
-static void mark_checked(const struct node *node)
+static void mark_checked(struct supervisor *supervisor, const struct node *node)
 {
     list_each(edge, node ? node->needs : NULL) {
-        if (edge->is_required && !edge->other->is_checked) {
-            edge->other->is_checked = true;
-            mark_checked(edge->other);
+        struct node *need = edge->other;
+        if (!edge->is_required || need->is_checked)
+            continue;
+        const struct service *service = map_get(&supervisor->by_name, need->name);
+        need->is_checked = true;
+        if (service && service->def->on_demand) {
+            need->next_on_demand = supervisor->graph.checked_on_demand;
+            supervisor->graph.checked_on_demand = need;
         }
+        mark_checked(supervisor, need);
     }
+}
+
+void graph_note_failure(const struct service *service)
+{
+    if (service->node && service->node->is_checked)
+        service->supervisor->graph.check->lost = service->node;
 }
 
 void graph_attach_check(struct supervisor *supervisor)
@@ -202,7 +214,7 @@ void graph_attach_check(struct supervisor *supervisor)
     struct graph *graph = &supervisor->graph;
     graph->check = map_get(&graph->nodes, BOOT_CHECK_NAME);
     look_at_properties(supervisor, graph->check);
-    mark_checked(graph->check);
+    mark_checked(supervisor, graph->check);
 }
 
 void graph_refresh(struct service *service)

@@ -33,7 +33,8 @@ struct node {
     bool is_leaving;       /* it, or one behind it, has yet to stop */
     bool is_needed_last;   /* by a `shutdown critical` service */
     bool is_checked;       /* the boot check requires it, itself or through others */
-    const struct node *lost; /* the requirement that has last ceased to hold */
+    struct node *next_on_demand; /* among those that the boot check requires */
+    const struct node *lost;     /* the requirement that has last ceased to hold */
     uint32_t unmet, unready, leaving_dependents;
     uint32_t pulled_round;
 };
@@ -43,6 +44,7 @@ struct graph {
     struct map nodes, properties;
     struct vector paths, mounts;
     struct node *check; /* NULL unless a boot check requires something */
+    struct node *checked_on_demand;
 };
 
 /* Adds the edges of one definition. Gives false without memory, and then it is never met. */
@@ -55,6 +57,8 @@ void graph_inherit(struct graph *graph, const struct graph *old);
 void graph_attach(struct service *service);
 /* Tells the others of what has become of this service. */
 void graph_refresh(struct service *service);
+/* A run has failed. For a service that starts on demand, nothing else tells the boot check. */
+void graph_note_failure(const struct service *service);
 void graph_set_condition(struct node *node, bool holds);
 void graph_property_changed(struct supervisor *supervisor, const char *name, const char *value);
 /* After a reload or re-exec: stops it if it has missed a loss. */

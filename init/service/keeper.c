@@ -117,12 +117,11 @@ static bool outlives_its_leader(const struct service *service, int status)
             (def->programs[PROGRAM_AFTER_START] && (!service->run.ready || def->period_ns)));
 }
 
-static void on_leader_exit(struct children *children, struct child *child, pid_t pid, int status)
+static void on_leader_exit(struct child *child, pid_t pid, int status)
 {
     struct service *service = CONTAINER_OF(child, struct service, child);
     struct service_run *run = &service->run;
     struct failure failure;
-    (void)children;
     run->last_status = status;
     run->has_forked = status == 0 && !run->oneshot && !run->is_guarded && run->stop == STOP_NONE &&
                       now_ns() - run->started_ns < FORK_HINT_RUN_NS &&
@@ -152,9 +151,8 @@ static void on_leader_exit(struct children *children, struct child *child, pid_t
 
 void service_adopt_leader(struct service *service)
 {
-    service->child.on_exit = on_leader_exit;
     children_add(&service->supervisor->keeper->launcher->children, &service->child,
-                 service->run.pid);
+                 service->run.pid, on_leader_exit);
 }
 
 static struct service *service_led_by(const struct keeper *keeper, pid_t pid)
@@ -242,7 +240,8 @@ static int renew_cgroup(struct service *service, struct failure *failure)
 int service_start_program(struct service *service, const struct program_def *program, bool is_quiet,
                           struct failure *failure)
 {
-    struct launch_request request = { service->def, &service->errand.helper, .program = program,
+    struct launch_request request = { service->def, &service->errand.helper, errand_on_exit,
+                                      .program = program,
                                       .main_pid =
                                           service->child.pid ? service_main_pid(service) : 0 };
     int error = service->child.pid ? 0 : renew_cgroup(service, failure);
@@ -271,6 +270,7 @@ static pid_t start_process(struct service *service, char *extra_args, int *ready
     struct launch_request request = {
         def,
         &service->child,
+        on_leader_exit,
         .extra_args = extra_args,
         .notify_socket = def->notify || def->watchdog_ns ? NOTIFY_SOCKET_PATH : NULL,
         .guardian_socket = needs_a_guardian(service) ? NOTIFY_SOCKET_PATH : NULL,
@@ -329,7 +329,7 @@ int service_launch(struct service *service)
     service->status_text = NULL;
     if (service->run.reason != REASON_FAILED || service->def->ready_fd)
         service_set_fault(service, NULL);
-    service->child = (struct child){ .on_exit = on_leader_exit };
+    service->child = (struct child){ 0 };
     service->errand.has_heard_ready = service->errand.reloads_again = service->run.is_guarded =
         false;
     if (!service->def->programs[PROGRAM_BEFORE_START] ||

@@ -31,6 +31,7 @@ static enum service_state fail_to_start(const struct step *step)
     run->reason = REASON_CANNOT_START;
     run->ready = false;
     run->short_runs++;
+    graph_note_failure(step->service);
     int64_t delay_ns = step->supervisor->closing ? 0 : step_retry_delay(step, step->error);
     if (step->def->reboot_on_failure && !(delay_ns && error_is_transient(step->error))) {
         step->effects->take_down(step->service, step->def->reboot_on_failure,

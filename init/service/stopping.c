@@ -161,6 +161,8 @@ static enum service_state on_own_exit(struct step *step)
     run->short_runs = step->now - run->started_ns < SHORT_RUN_NS ? run->short_runs + 1 : 0;
     run->wave = ++step->supervisor->last_wave;
 
+    if (has_failed)
+        graph_note_failure(step->service);
     if (def->reboot_on_failure && has_failed)
         step->effects->take_down(step->service, def->reboot_on_failure, "failed");
     else if (def->critical && policy_restarts(step, has_failed))

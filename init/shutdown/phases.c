@@ -160,10 +160,10 @@ static bool processes_stay_dead(struct shutdown *shutdown)
     return false;
 }
 
-static void on_helper_exit(struct children *children, struct child *child, pid_t pid, int status)
+static void on_helper_exit(struct child *child, pid_t pid, int status)
 {
     struct shutdown *shutdown = CONTAINER_OF(child, struct shutdown, helper);
-    (void)children, (void)pid, (void)status;
+    (void)pid, (void)status;
     loop_set_timer(shutdown->loop, &shutdown->poll, 1);
 }
 
@@ -176,9 +176,8 @@ static void forget_helper(struct shutdown *shutdown)
 static pid_t fork_helper(struct shutdown *shutdown, const char *name)
 {
     pid_t pid = helper_fork(name, -1);
-    shutdown->helper.on_exit = on_helper_exit;
     if (pid > 0)
-        children_add(&shutdown->keeper->launcher->children, &shutdown->helper, pid);
+        children_add(&shutdown->keeper->launcher->children, &shutdown->helper, pid, on_helper_exit);
     return pid;
 }
 

@@ -62,7 +62,8 @@ RECORD(service, STRING(name), INTEGER(state), INTEGER(reason), INTEGER(killed_fo
        INTEGER(errand.pid), INTEGER(errand.deadline_ns), INTEGER(errand.is_done),
        INTEGER(errand.has_failed), INTEGER(errand.is_cancelled), INTEGER(errand.was_killed),
        INTEGER(errand.has_heard_ready), INTEGER(errand.reloads_again),
-       INTEGER(errand.reload_failed), INTEGER(is_tied), INTEGER(first_wanted_ns))
+       INTEGER(errand.reload_failed), INTEGER(is_tied), INTEGER(first_wanted_ns),
+       INTEGER(leader_mounts_fd), INTEGER(errand_mounts_fd))
 
 RECORD(job, INTEGER(pid), STRING(description))
 RECORD(event, INTEGER(kind), INTEGER(depth), CAUSE(cause), STRING(name), STRING(value))

@@ -188,6 +188,7 @@ struct saved_service {
     struct saved_errand errand;
     bool is_tied;
     int64_t first_wanted_ns;
+    int32_t leader_mounts_fd, errand_mounts_fd; /* 0 for none */
 };
 
 struct saved_job {

@@ -3,12 +3,9 @@
 #include <limits.h>
 #include <sys/mount.h>
 
+#include "init/storage/move_mount.h"
 #include "lib/strings.h"
 #include "ueventd/modules.h"
-
-#ifndef MS_NOSYMFOLLOW
-#define MS_NOSYMFOLLOW 256
-#endif
 
 #define ATIME_MODES (MS_NOATIME | MS_RELATIME | MS_STRICTATIME)
 #define FLAGS_OF_A_MOUNT                                                                           \
@@ -75,15 +72,6 @@ bool mount_flag_apply(const char *word, unsigned long *flags)
     return false;
 }
 
-unsigned long mount_flags_of(const struct mount_entry *mount)
-{
-    unsigned long flags = 0;
-    for (size_t i = 0; i < ARRAY_SIZE(flags_by_name); i++)
-        if (list_has(mount->options, flags_by_name[i].name))
-            flags |= flags_by_name[i].set;
-    return flags & ATIME_MODES ? flags : flags | MS_STRICTATIME;
-}
-
 static int add_flags(const struct mount_entry *entry, unsigned long added)
 {
     unsigned long had = mount_flags_of(entry),
@@ -113,7 +101,9 @@ int mount_file_system(const char *device, const char *target, const char *type, 
                       const char *data, struct failure *failure)
 {
     char alias[64];
-    int error = or_errno(mount(device, target, type, flags, data));
+    bool moves = (flags & (MS_MOVE | MS_BIND | MS_REMOUNT | MOUNT_PROPAGATION)) == MS_MOVE;
+    int error =
+        moves ? mount_move(device, target) : or_errno(mount(device, target, type, flags, data));
     /* The kernel would ask modprobe, but an image need not have one. */
     if (error == -ENODEV && FORMAT(alias, "fs-%s", type) && module_request(alias))
         error = or_errno(mount(device, target, type, flags, data));

@@ -9,7 +9,6 @@
 /* Applies a word such as "nosuid" to `flags`. False if it is no mount flag. */
 bool mount_flag_apply(const char *word, unsigned long *flags);
 
-unsigned long mount_flags_of(const struct mount_entry *mount);
 /*
  * Adds those of `flags` that belong to a mount rather than its file system; with MS_REC,
  * below too.

@@ -106,3 +106,32 @@ def test_check_finds_the_mistakes(tmp_path):
         assert finding in done.stdout
     (tmp_path / "init.rc").write_text("on boot-good\n    setprop a b\n")
     assert "without a 'boot_check' section" in tool("initctl", "check", "--root", tmp_path).stdout
+
+
+@pytest.mark.parametrize(
+    "lines, needed, verdict",
+    [
+        ("/bin/false\n restart_period 0.3", "web", "failed"),
+        ("/bin/false\n restart_period 100", "app", "failed"),
+        ("/test/idle\n notify", "app", "failed"),
+        ("/test/daemon answer", "web", "good"),
+    ],
+    ids=["crashing behind another", "waiting to restart", "never ready", "sound"],
+)
+def test_open_sockets_do_not_make_up_for_a_service_that_fails(boot, lines, needed, verdict):
+    guest = boot(
+        f"""
+service web /test/idle
+    requires app
+service app {lines}
+    listen stream /app
+    on_demand
+"""
+    )
+    guest.run("start --wait web; daemon ask unix /app > /dev/null 2>&1 &")
+    guest.wait_for_console("service 'app' started")
+    check = f"boot_check\\n requires {needed}\\n stable 1.5\\n deadline 4\\n"
+    guest.run(f"printf '{check}' >> /init.rc; initctl reload; initctl reexec")
+    guest.wait_until("getprop init.boot_check | grep -v pending")
+    assert guest.getprop("init.boot_check") == verdict
+    assert ("'app'" in guest.ask("status")["boot_check"]["reason"]) == (verdict == "failed")

@@ -426,3 +426,22 @@ def test_plan_and_check_know_all_of_it(tmp_path):
     ]
     said = tool("initctl", "check", "--root", tmp_path).stdout
     assert "/nope does not exist" in said and "did you mean 'db'" in said and "no 'web@x'" in said
+
+
+def test_a_name_that_ends_in_an_at_sign_is_a_template_only_if_it_is_used_as_one(boot):
+    guest = boot(
+        """
+        on init
+            class_start default
+            start pool@1
+        service odd@ /test/idle 100%%
+        service pool@ /test/idle
+        service real@ /test/idle
+            setenv INSTANCE %i
+        """
+    )
+    assert guest.read(f"/proc/{guest.started('odd@')}/cmdline") == "/test/idle\0" "100%%\0"
+    guest.run("initctl reexec; stop --wait odd@; start --wait odd@ odd@a pool@1")
+    assert guest.getprop("init.svc.pool@") == guest.getprop("init.svc.real@") == ""
+    guest.run("start --wait pool@")
+    assert "is a template" in guest.refused("start real@")

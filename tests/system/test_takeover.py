@@ -182,3 +182,22 @@ def test_a_crash_does_not_stop_a_shutdown(boot):
     guest = boot(RC + 'on shutdown\n    exec -- /bin/sh -c "kill -SEGV 1; sleep 1"\n')
     guest.send("poweroff")
     assert guest.wait_for_end() == "guest-shutdown" and "has taken over" in guest.console
+
+
+@pytest.mark.parametrize("way", ["reexec", "crash"])
+def test_a_service_whose_start_spans_a_takeover_can_exit(boot, way):
+    guest = boot(
+        """
+        service app /test/idle
+            before_start /bin/sh -c "touch /began; until test -e /go; do sleep 0.05; done"
+            restart_period 0
+        """
+    )
+    guest.run("start app")
+    guest.wait_until("test -e /began")
+    guest.run(f"{WAYS[way]}; touch /go")
+    first = guest.started("app")
+    guest.run(f"kill {first}")
+    guest.started("app", other_than=first)
+    guest.run("stop --wait app")
+    assert guest.getprop("init.crashes") == ("1" if way == "crash" else "0")

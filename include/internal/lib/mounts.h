@@ -1,9 +1,14 @@
 /* The kernel's table of mounts. Reading it touches no mounted file system. */
 #pragma once
 
+#include <sys/mount.h>
 #include <sys/types.h>
 
 #include "lib/containers.h"
+
+#ifndef MS_NOSYMFOLLOW
+#define MS_NOSYMFOLLOW 256
+#endif
 
 struct mount_entry {
     int id, parent_id;
@@ -11,6 +16,7 @@ struct mount_entry {
     const char *path, *type, *source;
     const char *options;       /* of this mount */
     const char *super_options; /* of its file system */
+    bool is_shared, is_unbindable;
 };
 
 struct mount_table {
@@ -32,6 +38,14 @@ void mount_table_free(struct mount_table *table);
 const struct mount_entry *mount_holding(const struct mount_table *table, const char *path);
 /* The same, if `path` is its mount point. */
 const struct mount_entry *mount_at(const struct mount_table *table, const char *path);
+
+/* The MS_* flags that a remount of this mount alone has to repeat, or else clears. */
+unsigned long mount_flags_of(const struct mount_entry *entry);
+/*
+ * Appends tmpfs options to `out`. The kernel takes a share of memory for `size=` only, so this
+ * turns `nr_inodes=N%` into that share of the memory's pages.
+ */
+void tmpfs_options_resolve(const char *options, struct buffer *out);
 
 /* Whether a process or another machine has to answer for it: FUSE, NFS and their like. */
 bool mount_is_served(const struct mount_entry *entry);
