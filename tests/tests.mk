@@ -16,7 +16,7 @@ $(BUILD)/test/%: tests/system/programs/%.c $(BUILD)/lib/libainit.a
 	$(Q)$(COMPILE) -static -s -Wl,--gc-sections $(LDFLAGS) -o $@ $^
 
 # Each release, built from its own commit, for the tests of an upgrade. A tarball has no history.
-RELEASES := e3571ff
+RELEASES := e3571ff acfa9b7
 RELEASED := $(foreach commit,$(RELEASES), \
 	$(shell git cat-file -e $(commit) 2>/dev/null && echo $(BUILD)/releases/$(commit)/init))
 

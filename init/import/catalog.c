@@ -105,7 +105,10 @@ static int add_trigger(struct catalog *catalog, const char *name, enum reason re
                *other ? PATH_MAX : (int)(strrchr(name, '.') - name), *other ? other : name);
         if ((error = add_service(catalog, service, MAX(reason, ENABLED), &entry)) < 0 || !entry)
             return error;
-        entry->timer = is_timer ? unit : entry->timer;
+        if (is_timer) {
+            entry->further_timer = entry->timer;
+            entry->timer = unit;
+        }
         if ((!is_timer && !vector_push(&entry->sockets, unit)) ||
             index_as(catalog, name, entry) < 0)
             return -ENOMEM;

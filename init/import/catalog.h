@@ -10,6 +10,7 @@ struct entry {
     bool socket_is_enabled;
     struct vector sockets; /* of struct unit */
     struct unit *timer;
+    const struct unit *further_timer; /* a service has room for one */
 };
 
 struct catalog {

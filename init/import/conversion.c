@@ -139,15 +139,35 @@ static bool restricts(const char *key)
     return false;
 }
 
-void lose(struct conversion *conversion, const struct setting_line *line, const char *why)
+bool setting_decides_on_a_run(const char *key)
+{
+    return after_prefix(key, "Condition") || after_prefix(key, "Assert") ||
+           IS_ONE_OF(key, "ExecCondition", "Requisite", "Requires", "BindsTo", "requires",
+                     "OnCalendar", "OnBootSec", "OnStartupSec", "OnActiveSec", "OnUnitActiveSec",
+                     "OnUnitInactiveSec", "User", "Group", "SupplementaryGroups", "RootDirectory",
+                     "RootImage");
+}
+
+static void remark(struct conversion *conversion, const struct setting_line *line, const char *why,
+                   bool holds)
 {
     const char *verdict = restricts(line->key) ? "lost restriction" : "not carried over";
-    conversion->must_not_start |=
-        IS_ONE_OF(line->key, "User", "Group", "RootDirectory", "RootImage");
+    conversion->is_held |= holds;
     rc_add_comment(&conversion->remarks, "    ", "%s: %s=%s%s%s%s", verdict, line->key, line->value,
                    why ? " (" : "", why ?: "", why ? ")" : "");
     diagnose(conversion->reader->diagnostics, SEVERITY_WARNING, line->origin,
-             "%s: %.60s=%.100s%s%s", verdict, line->key, line->value, why ? ": " : "", why ?: "");
+             "%s: %.60s=%.100s%s%s%s", verdict, line->key, line->value, why ? ": " : "", why ?: "",
+             holds ? "; the service is held, and does not run" : "");
+}
+
+void lose(struct conversion *conversion, const struct setting_line *line, const char *why)
+{
+    remark(conversion, line, why, setting_decides_on_a_run(line->key));
+}
+
+void hold(struct conversion *conversion, const struct setting_line *line, const char *why)
+{
+    remark(conversion, line, why, true);
 }
 
 /* They say nothing, or only what holds here anyway. */

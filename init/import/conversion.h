@@ -10,9 +10,13 @@ struct conversion {
     struct buffer line; /* the one that is being made */
     bool line_is_faulty;
     bool uses_variables;
-    bool must_not_start; /* it would have more privilege than the unit gives it */
-    bool is_oneshot, runs_as_root, is_unconfined; /* from the prefixes of its ExecStart */
+    bool is_held; /* it could run where, when or as whom its unit would not */
+    bool is_oneshot;
+    bool requires_services;
+    bool has_root_command; /* one with the prefix '!' */
 };
+
+#define HOLD_LINE "requires property:import.reviewed=1"
 
 /* conversion.c */
 void line_begin(struct conversion *conversion, const char *keyword);
@@ -27,12 +31,22 @@ void line_put(struct conversion *conversion, const char *text);
 bool expand_specifiers(const struct conversion *conversion, const char *word, struct buffer *out);
 /* A comment in the file, and a warning. `why` may be NULL. */
 void lose(struct conversion *conversion, const struct setting_line *line, const char *why);
+/* The same for a line that bears on whether, when or as whom it runs. It then does not run. */
+void hold(struct conversion *conversion, const struct setting_line *line, const char *why);
+/* Whether the loss of this setting holds a unit. */
+bool setting_decides_on_a_run(const char *key);
 /* Each line of that unit which nothing has handled. */
 void lose_the_rest(struct conversion *conversion, const struct unit *unit);
 void conversion_free(struct conversion *conversion);
 
 /* exec_lines.c. False if it has no program to run. */
 bool convert_programs(struct conversion *conversion, const char *name);
+/* Adds a word of a command line. With `is_literal`, no variable in it is expanded. */
+void line_add_argument(struct conversion *conversion, const char *word, bool is_literal);
+void program_find(const struct conversion *conversion, const char *name, char path[PATH_MAX]);
+/* Whether the unit has a command that becomes an `after_stop`. */
+bool unit_runs_a_command_after_a_stop(const struct unit *unit);
+/* conditions.c */
 void convert_conditions(struct conversion *conversion);
 /* settings.c */
 void convert_life(struct conversion *conversion, bool is_periodic);
@@ -41,4 +55,4 @@ void convert_surroundings(struct conversion *conversion);
 void convert_restrictions(struct conversion *conversion);
 /* triggers.c. The first returns whether there is anything to listen at. */
 bool convert_socket(struct conversion *conversion, const struct unit *socket);
-bool convert_timer(struct conversion *conversion, const struct unit *timer);
+bool convert_timer(struct conversion *conversion, const struct unit *timer, bool is_enabled);

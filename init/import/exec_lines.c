@@ -1,4 +1,4 @@
-/* Exec lines and conditions. */
+/* Exec lines. */
 #include <limits.h>
 
 #include "init/import/conversion.h"
@@ -17,7 +17,7 @@ struct exec {
     char prefixes[8], program[PATH_MAX];
 };
 
-static void find_program(const struct conversion *conversion, const char *name, char path[PATH_MAX])
+void program_find(const struct conversion *conversion, const char *name, char path[PATH_MAX])
 {
     static const char *const folders[] = { "/usr/local/sbin", "/usr/local/bin", "/usr/sbin",
                                            "/usr/bin",        "/sbin",          "/bin" };
@@ -50,12 +50,12 @@ static bool next_exec(const struct conversion *conversion, const char *key, stru
     }
     size_t length = strspn(buffer_text(&word), "-@:+!");
     FORMAT(exec->prefixes, "%.*s", (int)length, buffer_text(&word));
-    find_program(conversion, buffer_text(&word) + length, exec->program);
+    program_find(conversion, buffer_text(&word) + length, exec->program);
     return true;
 }
 
 /* Each '$' is doubled for the rc file. With ':' it is doubled again, for `expand_variables`. */
-static void add_argument(struct conversion *conversion, const char *word, bool is_literal)
+void line_add_argument(struct conversion *conversion, const char *word, bool is_literal)
 {
     AUTO_BUFFER struct buffer expanded = { 0 };
     AUTO_BUFFER struct buffer escaped = { 0 };
@@ -77,8 +77,23 @@ static bool end_with_command(struct conversion *conversion, const struct exec *e
     while (next_argument(&rest, &word))
         /* The bus would wait for systemd to start the services that it can start itself. */
         if (!equal(buffer_text(&word), "--systemd-activation"))
-            add_argument(conversion, buffer_text(&word), strchr(exec->prefixes, ':'));
+            line_add_argument(conversion, buffer_text(&word), strchr(exec->prefixes, ':'));
     return line_end(conversion, exec->source);
+}
+
+/*
+ * A prefix counts for its own command alone. "!!" lifts nothing on a kernel with ambient
+ * capabilities. Gives the word for it in an rc file, or NULL.
+ */
+static const char *privilege_of(struct conversion *conversion, const struct exec *exec)
+{
+    if (strchr(exec->prefixes, '+'))
+        return "privileged";
+    const char *mark = strchr(exec->prefixes, '!');
+    if (!mark || strchr(mark + 1, '!'))
+        return NULL;
+    conversion->has_root_command = true;
+    return "as_root";
 }
 
 static void add_hook(struct conversion *conversion, const char *keyword, const struct exec *exec,
@@ -89,10 +104,15 @@ static void add_hook(struct conversion *conversion, const char *keyword, const s
         line_add_seconds(conversion, "timeout=", limit_ns);
     if (strchr(exec->prefixes, '-'))
         line_add(conversion, "optional");
-    if (strpbrk(exec->prefixes, "+!") ||
-        (!is_main && unit_says_yes(conversion->unit, "PermissionsStartOnly")))
-        line_add(conversion, "privileged");
-    end_with_command(conversion, exec);
+    const char *privilege = !is_main && unit_says_yes(conversion->unit, "PermissionsStartOnly")
+                                ? "privileged"
+                                : privilege_of(conversion, exec);
+    if (privilege)
+        line_add(conversion, privilege);
+    /* A command that precedes the main one may be what decides whether that runs. */
+    if (!end_with_command(conversion, exec) && equal(keyword, "before_start") &&
+        !strchr(exec->prefixes, '-') && !conversion->is_held)
+        hold(conversion, exec->source, "what follows it would run without it");
 }
 
 /* 0 where the unit names none, and the option's own default will do. */
@@ -134,8 +154,9 @@ static bool add_main_programs(struct conversion *conversion, const char *name)
             add_hook(conversion, "before_start", &exec, LONG_TIME_NS, true);
             continue;
         }
-        conversion->runs_as_root = strpbrk(exec.prefixes, "+!") && !strstr(exec.prefixes, "!!");
-        conversion->is_unconfined = strchr(exec.prefixes, '+');
+        const char *privilege = privilege_of(conversion, &exec);
+        if (privilege)
+            line_put(conversion, privilege);
         if (count > 1 && !conversion->is_oneshot)
             lose(conversion, exec.source, "only a oneshot can have several; the first counts");
         begin_head(conversion, name);
@@ -147,62 +168,37 @@ static bool add_main_programs(struct conversion *conversion, const char *name)
            line_end(conversion, NULL);
 }
 
+static bool is_oneshot(const struct unit *unit)
+{
+    const char *type = unit_value(unit, "Type");
+    return equal(type, "oneshot") || (!*type && !unit_last(unit, "ExecStart"));
+}
+
+static bool stops_as_it_ends(const struct unit *unit)
+{
+    return is_oneshot(unit) && !unit_says_yes(unit, "RemainAfterExit");
+}
+
+bool unit_runs_a_command_after_a_stop(const struct unit *unit)
+{
+    return unit_last(unit, "ExecStopPost") ||
+           (stops_as_it_ends(unit) && unit_last(unit, "ExecStop"));
+}
+
 bool convert_programs(struct conversion *conversion, const char *name)
 {
     const struct unit *unit = conversion->unit;
-    const char *type = unit_value(unit, "Type");
-    conversion->is_oneshot = equal(type, "oneshot") || (!*type && !unit_last(unit, "ExecStart"));
+    conversion->is_oneshot = is_oneshot(unit);
     add_hooks(conversion, "ExecCondition", "before_start", "TimeoutStartSec");
     add_hooks(conversion, "ExecStartPre", "before_start", "TimeoutStartSec");
     if (!add_main_programs(conversion, name))
         return false;
     add_hooks(conversion, "ExecStartPost", "after_start", "TimeoutStartSec");
     add_hooks(conversion, "ExecReload", "to_reload", "TimeoutStartSec");
-    add_hooks(conversion, "ExecStop",
-              conversion->is_oneshot && !unit_says_yes(unit, "RemainAfterExit") ? "after_stop"
-                                                                                : "to_stop",
+    add_hooks(conversion, "ExecStop", stops_as_it_ends(unit) ? "after_stop" : "to_stop",
               "TimeoutStopSec");
     add_hooks(conversion, "ExecStopPost", "after_stop", "TimeoutStopSec");
     if (conversion->uses_variables)
         line_put(conversion, "expand_variables");
     return true;
-}
-
-static void convert_test(struct conversion *conversion, struct setting_line *line, const char *flag)
-{
-    char program[PATH_MAX];
-    bool is_negated = line->value[0] == '!';
-    if (line->value[0] == '|') {
-        lose(conversion, line, "only one of several had to hold");
-        return;
-    }
-    find_program(conversion, "test", program);
-    line_begin(conversion, "before_start privileged");
-    line_add(conversion, program);
-    if (is_negated)
-        line_add(conversion, "!");
-    line_add(conversion, flag);
-    add_argument(conversion, line->value + is_negated, false);
-    line_end(conversion, line);
-}
-
-void convert_conditions(struct conversion *conversion)
-{
-    static const char *const tests[][2] = {
-        { "PathExists", "-e" },      { "PathIsDirectory", "-d" }, { "PathIsSymbolicLink", "-L" },
-        { "PathIsReadWrite", "-w" }, { "FileNotEmpty", "-s" },    { "FileIsExecutable", "-x" }
-    };
-    char key[48];
-    for (size_t i = 0; i < 2 * ARRAY_SIZE(tests); i++) {
-        FORMAT(key, "%s%s", i % 2 ? "Assert" : "Condition", tests[i / 2][0]);
-        unit_each(line, conversion->unit, key)
-            convert_test(conversion, line, tests[i / 2][1]);
-    }
-    /* On a device, init has every capability, and is in no container. */
-    unit_each(line, conversion->unit, "ConditionCapability")
-        if (line->value[0] == '!')
-            lose(conversion, line, NULL);
-    unit_each(line, conversion->unit, "ConditionVirtualization")
-        if (!IS_ONE_OF(line->value, "!container", "!lxc", "!private-users"))
-            lose(conversion, line, NULL);
 }

@@ -125,7 +125,8 @@ int rc_save(const struct reader *reader, const char *name, const char *source,
     struct stat status;
     FORMAT(shown, "/etc/init/%s.rc", name);
     rc_add_comment(&whole, "",
-                   "Imported from %s. No import overwrites your changes." CHECKSUM_MARK "%08x",
+                   IMPORT_HEADING "%s. " IMPORT_FORMAT
+                                  " No import overwrites your changes." CHECKSUM_MARK "%08x",
                    source, crc32_bytes(0, buffer_text(text), text->length));
     buffer_append(&whole, buffer_text(text), text->length);
     int error =

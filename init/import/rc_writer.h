@@ -4,6 +4,10 @@
 #include "lib/failure.h"
 #include "lib/text.h"
 
+/* The first line of an imported file. In format 1, that of 0.1.0, it names no format. */
+#define IMPORT_HEADING "Imported from "
+#define IMPORT_FORMAT "Format 2."
+
 /* Each appends. A word gets a blank in front, and is taken as it is by the tokenizer; a '$' is the
  * caller's matter. */
 void rc_add_word(struct buffer *out, const char *word);

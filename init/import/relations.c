@@ -61,6 +61,12 @@ static bool require_file(struct relations *relations, const char *unit)
     return true;
 }
 
+static void require_service(struct relations *relations, const char *name)
+{
+    add_once(&relations->requires, name);
+    relations->conversion->requires_services = true;
+}
+
 static void relate(struct relations *relations, const struct setting_line *line, const char *unit)
 {
     char buffer[PATH_MAX];
@@ -71,13 +77,15 @@ static void relate(struct relations *relations, const struct setting_line *line,
                             : name && !strchr(name, '%');
     if (other == relations->entry || (name && equal(name, relations->entry->name)))
         return;
+    if (equal(line->key, "Requisite") && !is_started && !unit_is_systemds_own(unit))
+        lose(relations->conversion, line, "'requires' would start that unit");
     if (equal(unit, "network-online.target") && equal(line->key, "After"))
         lose(relations->conversion, line,
              "only the wait for the network; 'requires property:net.online=1' would give it");
     else if (equal(unit, "systemd-udev-settle.service") && equal(line->key, "After"))
         add_once(&relations->requires, "property:ro.cold_boot_done=true");
     else if (requires && name)
-        add_once(&relations->requires, name);
+        require_service(relations, name);
     else if (requires && !unit_is_systemds_own(unit) && !require_file(relations, unit))
         lose(relations->conversion, line, "the root has no such unit");
     else if (equal(line->key, "After") && is_started && !lists(&relations->requires, name))

@@ -24,14 +24,16 @@ static bool convert_identity(struct conversion *conversion)
     uid_t uid;
     bool has_more = unit_next(unit, "SupplementaryGroups", NULL);
     if (unit_says_yes(unit, "DynamicUser")) {
-        lose(conversion, unit_last(unit, "DynamicUser"), "it runs as a fixed user");
-        if (!*user || ids_find_user(conversion->reader->root, user, &uid, &unused) < 0) {
+        bool has_account =
+            *user && ids_find_user(conversion->reader->root, user, &uid, &unused) == 0;
+        if (has_account) {
+            lose(conversion, unit_last(unit, "DynamicUser"), "it runs as a fixed user");
+        } else {
+            hold(conversion, unit_last(unit, "DynamicUser"), "it would run as nobody");
             user = "nobody";
             group = "";
         }
     }
-    if (conversion->runs_as_root)
-        return true;
     if (*user) {
         line_begin(conversion, "user");
         line_add(conversion, user);
@@ -70,18 +72,11 @@ static bool read_capabilities(struct conversion *conversion, const char *key, ui
     return is_given;
 }
 
-/* For any other user than root, `capabilities` grants, so only the ambient ones are named. */
-static void convert_capabilities(struct conversion *conversion, bool runs_as_root)
+static void put_capabilities(struct conversion *conversion, const char *keyword, uint64_t set)
 {
-    uint64_t bound = UINT64_MAX, ambient = 0;
-    bool is_bounded = read_capabilities(conversion, "CapabilityBoundingSet", &bound);
-    read_capabilities(conversion, "AmbientCapabilities", &ambient);
-    if (!is_bounded && (runs_as_root || !ambient))
-        return;
-    line_begin(conversion, "capabilities");
+    line_begin(conversion, keyword);
     for (cap_value_t number = 0; number < 64; number++) {
-        char *name =
-            (runs_as_root ? bound : bound & ambient) >> number & 1 ? cap_to_name(number) : NULL;
+        char *name = set >> number & 1 ? cap_to_name(number) : NULL;
         for (char *at = name; at && *at; at++)
             *at = (char)(*at >= 'a' && *at <= 'z' ? *at - 'a' + 'A' : *at);
         if (name && after_prefix(name, "CAP_"))
@@ -89,6 +84,18 @@ static void convert_capabilities(struct conversion *conversion, bool runs_as_roo
         cap_free(name);
     }
     line_end(conversion, unit_last(conversion->unit, "CapabilityBoundingSet"));
+}
+
+/* For any other user than root, `capabilities` grants, so only the ambient ones are named. */
+static void convert_capabilities(struct conversion *conversion, bool runs_as_root)
+{
+    uint64_t bound = UINT64_MAX, ambient = 0;
+    bool is_bounded = read_capabilities(conversion, "CapabilityBoundingSet", &bound);
+    read_capabilities(conversion, "AmbientCapabilities", &ambient);
+    if (is_bounded || (!runs_as_root && ambient))
+        put_capabilities(conversion, "capabilities", runs_as_root ? bound : bound & ambient);
+    if (is_bounded && conversion->has_root_command)
+        put_capabilities(conversion, "bounding_set", bound);
 }
 
 static void convert_paths(struct conversion *conversion, const char *kind, const char *keyword)
@@ -189,10 +196,7 @@ static void convert_limits(struct conversion *conversion)
 
 void convert_restrictions(struct conversion *conversion)
 {
-    bool runs_as_root = convert_identity(conversion);
-    if (!conversion->is_unconfined) {
-        convert_capabilities(conversion, runs_as_root);
-        convert_sandbox(conversion);
-    }
+    convert_capabilities(conversion, convert_identity(conversion));
+    convert_sandbox(conversion);
     convert_limits(conversion);
 }

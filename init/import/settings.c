@@ -151,27 +151,58 @@ static void convert_folders(struct conversion *conversion, const char *kind, con
     AUTO_BUFFER struct buffer word = { 0 };
     FORMAT(key, "%sDirectory", kind);
     FORMAT(mode_key, "%sDirectoryMode", kind);
-    const char *mode = unit_value(unit, mode_key),
-               *user = conversion->runs_as_root ? unit_value(unit, "User") : "";
+    const char *mode = unit_value(unit, mode_key);
     unit_each(line, unit, key) {
         for (const char *rest = line->value; unit_word_next(&rest, &word);) {
             buffer_truncate(&word, word.length - ends_with(buffer_text(&word), "/"));
             line_begin(conversion, keyword);
             line_add(conversion, buffer_text(&word));
-            if (*mode || *user)
-                line_add(conversion, *mode ? mode : "0755");
-            if (*user)
-                line_add(conversion, user);
-            if (*user && *unit_value(unit, "Group"))
-                line_add(conversion, unit_value(unit, "Group"));
+            if (*mode)
+                line_add(conversion, mode);
             line_end(conversion, line);
         }
     }
 }
 
+/* Returns whether the line sends a stream to a file. */
+static bool convert_stream_file(struct conversion *conversion, const struct setting_line *line,
+                                const char *keyword)
+{
+    static const char *const modes[][2] = { { "append:", "append" },
+                                            { "truncate:", "truncate" },
+                                            { "file:", "overwrite" } };
+    for (size_t i = 0; line && i < ARRAY_SIZE(modes); i++) {
+        const char *path = after_prefix(line->value, modes[i][0]);
+        if (!path)
+            continue;
+        line_begin(conversion, keyword);
+        line_add(conversion, path);
+        line_add(conversion, modes[i][1]);
+        line_end(conversion, line);
+        return true;
+    }
+    return false;
+}
+
+static void convert_output(struct conversion *conversion, const char *key, const char *file_keyword)
+{
+    const struct unit *unit = conversion->unit;
+    const char *value = unit_value(unit, key);
+    if (convert_stream_file(conversion, unit_last(unit, key), file_keyword) ||
+        IS_ONE_OF(value, "", "null", "inherit", "journal") ||
+        (after_prefix(unit_value(unit, "StandardInput"), "tty") && equal(value, "tty")))
+        return;
+    if (after_prefix(value, "syslog"))
+        value = "syslog";
+    else if (ends_with(value, "+console"))
+        value = "kmsg";
+    line_begin(conversion, "log");
+    line_add(conversion, value);
+    line_end(conversion, unit_last(unit, key));
+}
+
 static void convert_streams(struct conversion *conversion)
 {
-    static const char *const keys[] = { "StandardOutput", "StandardError" };
     const struct unit *unit = conversion->unit;
     const char *input = unit_value(unit, "StandardInput");
     if (after_prefix(input, "tty")) {
@@ -183,22 +214,11 @@ static void convert_streams(struct conversion *conversion)
     } else if (!IS_ONE_OF(input, "", "null")) {
         lose(conversion, unit_last(unit, "StandardInput"), NULL);
     }
-    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-        char option[PATH_MAX];
-        const char *value = unit_value(unit, keys[i]),
-                   *file = after_prefix(value, "append:") ?: after_prefix(value, "file:");
-        if (IS_ONE_OF(value, "", "null", "inherit", "journal") ||
-            (after_prefix(input, "tty") && equal(value, "tty")))
-            continue;
-        FORMAT(option, file ? "file=%s" : "%s",
-               file
-                   ?: after_prefix(value, "syslog") ? file ?: "syslog"
-                  : ends_with(value, "+console")    ? "kmsg"
-                                                    : value);
-        line_begin(conversion, "log");
-        line_add(conversion, option);
-        line_end(conversion, unit_last(unit, keys[i]));
-    }
+    convert_output(conversion, "StandardOutput", "stdout_file");
+    if (IS_ONE_OF(unit_value(unit, "StandardError"), "", "inherit"))
+        convert_stream_file(conversion, unit_last(unit, "StandardOutput"), "stderr_file");
+    else
+        convert_output(conversion, "StandardError", "stderr_file");
 }
 
 static void convert_scheduling(struct conversion *conversion)

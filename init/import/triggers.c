@@ -109,31 +109,43 @@ static int64_t calendar_period(const char *text)
     return colon[1] == '*' ? MINUTE : HOUR;
 }
 
+/* `every` has room for one time of each kind. `chosen` gets its line. */
 static int64_t earliest_of(struct conversion *conversion, const struct unit *timer,
-                           const char *const *keys)
+                           const char *const *keys, const struct setting_line **chosen)
 {
     int64_t earliest = INT64_MAX, ns;
     for (; *keys; keys++) {
         unit_each(line, timer, *keys) {
-            if (unit_parse_time(line->value, &ns))
-                earliest = MIN(earliest, ns);
-            else
+            if (!unit_parse_time(line->value, &ns)) {
                 lose(conversion, line, "that is no time");
+                continue;
+            }
+            if (*chosen && ns != earliest)
+                lose(conversion, ns < earliest ? *chosen : line, "only the shortest time counts");
+            if (ns < earliest)
+                *chosen = line;
+            earliest = MIN(earliest, ns);
         }
     }
     return earliest;
 }
 
-bool convert_timer(struct conversion *conversion, const struct unit *timer)
+bool convert_timer(struct conversion *conversion, const struct unit *timer, bool is_enabled)
 {
-    int64_t first_ns =
-        earliest_of(conversion, timer,
-                    (const char *const[]){ "OnBootSec", "OnStartupSec", "OnActiveSec", NULL });
-    int64_t period_ns = earliest_of(
-        conversion, timer, (const char *const[]){ "OnUnitActiveSec", "OnUnitInactiveSec", NULL });
+    static const char *const first_keys[] = { "OnBootSec", "OnStartupSec", "OnActiveSec", NULL };
+    static const char *const period_keys[] = { "OnUnitActiveSec", "OnUnitInactiveSec", NULL };
+    const struct setting_line *first = NULL, *period = NULL;
+    int64_t first_ns = earliest_of(conversion, timer, first_keys, &first),
+            period_ns = earliest_of(conversion, timer, period_keys, &period);
+    if (period && !first && is_enabled)
+        first_ns = 0;
+    else if (period && !first)
+        lose(conversion, period,
+             "it counts from the service's last run, and nothing starts the first");
     unit_each(line, timer, "OnCalendar") {
         int64_t ns = calendar_period(line->value);
-        lose(conversion, line, ns ? "it runs about as often, but counted from the boot" : NULL);
+        lose(conversion, line,
+             ns ? "it would run about as often, but counted from the boot" : NULL);
         period_ns = ns ? MIN(period_ns, ns) : period_ns;
     }
     pass_over_order(timer);
@@ -144,5 +156,5 @@ bool convert_timer(struct conversion *conversion, const struct unit *timer)
     line_add_seconds(conversion, "", period_ns);
     line_add_seconds(conversion,
                      "first=", first_ns == INT64_MAX ? MIN(period_ns, FIRST_RUN_NS) : first_ns);
-    return line_end(conversion, NULL);
+    return line_end(conversion, period ?: first);
 }

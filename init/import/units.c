@@ -6,6 +6,15 @@
 #include "init/import/relations.h"
 #include "lib/strings.h"
 
+/* A service that waits still starts those that it requires, unless it is disabled too. */
+static void add_hold(struct buffer *text, bool disables)
+{
+    buffer_printf(text,
+                  "    # Take %s away once it runs only when and as its unit would.\n    " HOLD_LINE
+                  "\n%s",
+                  disables ? "these two lines" : "this line", disables ? "    disabled\n" : "");
+}
+
 bool entry_convert(const struct catalog *catalog, const struct entry *entry, struct buffer *text)
 {
     struct conversion conversion = { catalog->reader, &entry->unit };
@@ -15,7 +24,11 @@ bool entry_convert(const struct catalog *catalog, const struct entry *entry, str
         conversion_free(&conversion);
         return false;
     }
-    bool is_periodic = entry->timer && convert_timer(&conversion, entry->timer);
+    bool is_periodic = entry->timer && convert_timer(&conversion, entry->timer, entry->is_enabled);
+    if (entry->further_timer)
+        hold(&conversion,
+             &(struct setting_line){ { entry->further_timer->path, 1 }, "Unit", entry->unit.name },
+             "a service can have only one timer");
     vector_each(struct unit, socket, &entry->sockets)
         listens |= convert_socket(&conversion, socket);
     bool is_on_demand = listens && !entry->is_enabled && !is_periodic;
@@ -31,11 +44,10 @@ bool entry_convert(const struct catalog *catalog, const struct entry *entry, str
         rc_add_comment(text, "", "%s", unit_value(&entry->unit, "Description"));
     bool starts = entry->is_enabled || is_periodic || is_on_demand;
     buffer_printf(text, "%s%s%s%s", buffer_text(&conversion.head),
-                  starts || is_template ? "" : "    disabled\n", buffer_text(&conversion.options),
+                  starts && !is_template ? "" : "    disabled\n", buffer_text(&conversion.options),
                   buffer_text(&conversion.remarks));
-    if (conversion.must_not_start)
-        buffer_add(text, "    # Take this line away once it is as confined as its unit was.\n    "
-                         "requires property:import.reviewed=1\n");
+    if (conversion.is_held)
+        add_hold(text, starts && !is_template && conversion.requires_services);
     text->failed |=
         conversion.head.failed || conversion.options.failed || conversion.remarks.failed;
     conversion_free(&conversion);

@@ -5,6 +5,7 @@
 
 #include "init/android/apex.h"
 #include "init/commands/tables.h"
+#include "init/import/earlier_imports.h"
 #include "init/pid1/rehearsal.h"
 #include "init/rc/completion.h"
 #include "init/rc/parser.h"
@@ -25,8 +26,10 @@ static int check_rc(const struct reader *reader, const char *path)
     int error = config ? config_read(config, reader, path) : -ENOMEM;
     if (error == 0)
         error = config_complete(config, reader);
-    if (error == 0)
+    if (error == 0) {
         habits_check(config, reader);
+        earlier_imports_check(config, reader);
+    }
     config_free(config);
     return error;
 }
@@ -159,6 +162,7 @@ static int check_tree(const struct reader *reader)
     if (error == 0)
         error = config_complete(config, reader);
     habits_check(config, reader);
+    earlier_imports_check(config, reader);
     return error < 0 ? error : lint_config(config, reader);
 }
 

@@ -24,6 +24,7 @@ PACKAGES = """acpid apache2 apcupsd at atftpd auditd avahi-daemon bind9 bluez ch
 def main():
     tree = debian.cached(ARCH, "daemon-packages", lambda to: debian.unpack(ARCH, PACKAGES, to))
     kinds, lost = collections.Counter(), collections.Counter()
+    held = 0
     with tempfile.TemporaryDirectory() as root:
         for folder in ("lib/systemd", "etc"):
             shutil.copytree(tree / folder, Path(root, folder), symlinks=True)
@@ -45,6 +46,7 @@ def main():
                 continue
             remarks = re.findall(r"# (lost restriction|not carried over): (\w+)", file.read_text())
             lost.update({key for _, key in remarks})
+            held += "import.reviewed" in file.read_text()
             restricted = any(verdict == "lost restriction" for verdict, _ in remarks)
             kinds[
                 "without a restriction"
@@ -53,7 +55,7 @@ def main():
                 if remarks
                 else "whole"
             ] += 1
-    print(f"{len(units)} services in {len(PACKAGES)} packages: {dict(kinds)}")
+    print(f"{len(units)} services in {len(PACKAGES)} packages: {dict(kinds)}; {held} are held")
     print("most often lost:", ", ".join(f"{key} {count}" for key, count in lost.most_common(40)))
 
 

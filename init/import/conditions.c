@@ -1,0 +1,69 @@
+/* Condition...= and Assert...=. Those that are not handled here hold their unit. */
+#include <limits.h>
+
+#include "init/import/conversion.h"
+#include "lib/strings.h"
+
+/* test(1) takes a folder for a file that is executable and not empty, and systemd does not. */
+static const struct path_test {
+    const char *name, *flag;
+    bool needs_a_file;
+} path_tests[] = {
+    { "PathExists", "-e" },      { "PathIsDirectory", "-d" },    { "PathIsSymbolicLink", "-L" },
+    { "PathIsReadWrite", "-w" }, { "FileNotEmpty", "-s", true }, { "FileIsExecutable", "-x", true },
+};
+
+static void add_term(struct conversion *conversion, bool is_negated, const char *flag,
+                     const char *path)
+{
+    if (is_negated)
+        line_add(conversion, "!");
+    line_add(conversion, flag);
+    line_add_argument(conversion, path, true);
+}
+
+static void convert_path_test(struct conversion *conversion, const struct setting_line *line,
+                              const struct path_test *test)
+{
+    char program[PATH_MAX];
+    bool is_negated = line->value[0] == '!';
+    const char *path = line->value + is_negated;
+    if (*path != '/' && *path != '%') {
+        lose(conversion, line,
+             *path == '|' ? "only one of several had to hold" : "that is no absolute path");
+        return;
+    }
+    program_find(conversion, "test", program);
+    line_begin(conversion, "before_start privileged");
+    line_add(conversion, program);
+    add_term(conversion, is_negated, test->flag, path);
+    if (test->needs_a_file) {
+        line_add(conversion, is_negated ? "-o" : "-a");
+        add_term(conversion, is_negated, "-f", path);
+    }
+    if (line_end(conversion, line) && unit_runs_a_command_after_a_stop(conversion->unit))
+        hold(conversion, line, "its commands for a stop would run even if this is false");
+}
+
+void convert_conditions(struct conversion *conversion)
+{
+    char key[48];
+    bool shuns_containers = false;
+    for (size_t i = 0; i < 2 * ARRAY_SIZE(path_tests); i++) {
+        FORMAT(key, "%s%s", i % 2 ? "Assert" : "Condition", path_tests[i / 2].name);
+        unit_each(line, conversion->unit, key)
+            convert_path_test(conversion, line, &path_tests[i / 2]);
+    }
+    /* On a device, init has every capability. */
+    unit_each(line, conversion->unit, "ConditionCapability")
+        if (!after_prefix(line->value, "CAP_"))
+            lose(conversion, line, NULL);
+    unit_each(line, conversion->unit, "ConditionVirtualization") {
+        if (IS_ONE_OF(line->value, "!container", "!lxc", "!private-users"))
+            shuns_containers = true;
+        else
+            lose(conversion, line, NULL);
+    }
+    if (shuns_containers)
+        line_put(conversion, "requires property:ro.init.container=");
+}
