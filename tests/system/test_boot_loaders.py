@@ -29,7 +29,9 @@ CASES = [
     ("u-boot", "failed", TRIAL + "1", "bootcount=4", ROLLS_BACK),
     ("u-boot", "failed", TRIAL + "4", "", STAYS),
     ("u-boot", "failed", SETTLED, "", STAYS),
-    ("swupdate", "good", TRIAL + "1 ustate=1", "upgrade_available=0 bootcount=0 ustate=0", ""),
+    ("swupdate", "good", TRIAL + "1 ustate=1", "upgrade_available=0 bootcount=0 ustate=2", ""),
+    ("swupdate", "good", SETTLED + " ustate=2", "", ""),
+    ("swupdate", "failed", SETTLED + " ustate=2", "", STAYS),
     ("swupdate", "good", TRIAL + "0 ustate=1", "", ""),
     ("swupdate", "good", TRIAL + "4 ustate=1", "ustate=3", ""),
     ("swupdate", "failed", TRIAL + "1 ustate=2", "bootcount=4 ustate=3", ROLLS_BACK),
@@ -50,6 +52,8 @@ CASES = [
     ),
     ("rauc", "failed", "BOOT_ORDER=B_A BOOT_A_LEFT=0 BOOT_B_LEFT=2", "BOOT_B_LEFT=3", STAYS),
     ("rauc", "failed", "ORDER=B_A A_OK=1 A_TRY=0 B_OK=1 B_TRY=1", "B_OK=0 B_TRY=0", ROLLS_BACK),
+    ("rauc", "undecided", "ORDER=B_A A_OK=1 A_TRY=0 B_OK=1 B_TRY=1", "B_TRY=0", ""),
+    ("rauc", "undecided", "ORDER=B_A A_OK=1 A_TRY=0 B_OK=0 B_TRY=0", "", ""),
     ("rauc", "failed", "ORDER=B_A A_OK=0 A_TRY=0 B_OK=1 B_TRY=1", "B_TRY=0", STAYS),
 ]
 
@@ -100,11 +104,35 @@ def test_each_verdict_leaves_the_variables_as_the_boot_loader_expects(boot):
         assert dict(line.split("=") for line in listing.splitlines()) == wanted, CASES[number]
         assert ("sys.powerctl reboot" in output) == (said == ROLLS_BACK), CASES[number]
         assert said in output and ("init.boot_check.note" in output) == bool(said), CASES[number]
+        is_told = verdict != "undecided" and said != ROLLS_BACK
+        assert ("init.boot_check.told 1" in output) == is_told, CASES[number]
+    guest.run("setprop ro.swupdate.good_ustate 0; cp /blocks/0 /env; fw_setenv ustate 2")
+    assert guest.run(f"{FOLDER}/tell swupdate good; fw_printenv ustate") == "ustate=0"
     guest.run("dd if=/dev/zero of=/env count=1")
     assert "fw_printenv has failed" in guest.refused(f"{FOLDER}/tell u-boot failed")
     assert "so the boot loader is not told" in guest.run(
         "initctl status; getprop init.boot_check.note"
     )
+
+
+def test_only_a_good_boot_confirms_a_slot_where_rauc_counts_no_tries(boot):
+    files = {FOLDER: ROOT / "rootdir/boot-loaders", "/bin/rauc": '#!/bin/sh\necho "$2" >> /calls\n'}
+    guest = boot("on init\n", files)
+
+    def confirming_verdicts(backend, folder="/etc/rauc"):
+        return guest.run(
+            f"""
+            rm -rf /etc/rauc; mkdir -p {folder}; echo 'bootloader = {backend} ' > {folder}/system.conf
+            for verdict in good undecided failed; do
+                : > /calls; {FOLDER}/tell rauc $verdict 2> /dev/null
+                if grep -q mark-good /calls; then echo $verdict; fi
+            done
+            """
+        ).split()
+
+    for backend in ("efi", "custom", ""):
+        assert confirming_verdicts(backend) == ["good"], backend
+    assert confirming_verdicts("barebox", "/usr/lib/rauc") == ["good", "undecided", "failed"]
 
 
 def test_an_imported_file_rolls_a_stuck_boot_back(boot):
