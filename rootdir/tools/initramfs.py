@@ -17,10 +17,11 @@ import debian
 import modules
 
 ROOTDIR = Path(__file__).resolve().parent.parent
-# Each default file, with its place first, and then the others where init would find the user's.
+# Each default file, with its place first, and then the others where the user's would replace it.
+# ueventd reads all of its files, so one in another place adds to the default rules.
 DEFAULT_FILES = {
     "init.rc": ["/init.rc", "/system/etc/init/hw/init.rc", "/etc/init.rc"],
-    "ueventd.rc": ["/ueventd.rc", "/system/etc/ueventd.rc", "/etc/ueventd.rc"],
+    "ueventd.rc": ["/ueventd.rc"],
     "fstab": ["/etc/fstab", "/fstab"],
 }
 # It tells init that the ramdisk is only a way to the root that the kernel's command line names.
@@ -29,6 +30,13 @@ LINKS = {
     "/sbin": ["init", "ueventd", "watchdogd", "reboot", "poweroff", "halt", "shutdown"],
     "/bin": ["getprop", "setprop", "watchprops", "start", "stop", "restart", "initctl"],
 }
+ALIASES_PATH = "/etc/profile.d/ainit.sh"
+ALIASES = f"""\
+# busybox's shell may prefer its own applets to these programs, and its reboot takes no target.
+alias reboot=/sbin/reboot poweroff=/sbin/poweroff halt=/sbin/halt init=/sbin/init
+# A shell that is started from this one reads this file too.
+export ENV="${{ENV:-{ALIASES_PATH}}}"
+"""
 ELF_MACHINES = {62: "x86_64", 183: "aarch64", 40: "armhf"}
 
 
@@ -74,6 +82,12 @@ class Image:
             for inner, moved in below.items() if stat.S_ISLNK(entry.mode) else []:
                 if self.resolve_parent(inner) not in self.entries:
                     self.add(inner, moved)
+
+    def has(self, path: str) -> bool:
+        return (
+            os.path.dirname(path) in ("/", *self.entries)
+            and self.resolve_parent(path) in self.entries
+        )
 
     def add_folder(self, path: str, mode: int = 0o755) -> None:
         self.add(path, Entry(stat.S_IFDIR | mode))
@@ -175,17 +189,21 @@ def modules_for(init: Path) -> Path:
 
 
 def add_default_files(image: Image) -> None:
-    def has(path: str) -> bool:
-        return (
-            os.path.dirname(path) in ("/", *image.entries)
-            and image.resolve_parent(path) in image.entries
-        )
-
     if not any(is_configuration(path) for path in image.entries):
         image.add_file(FOLLOWS_THE_KERNEL, b"")
     for name, places in DEFAULT_FILES.items():
-        if not any(has(place) for place in places):
+        if not any(image.has(place) for place in places):
             image.add_file(places[0], (ROOTDIR / name).read_bytes())
+
+
+def add_aliases(image: Image) -> None:
+    """A login shell reads both profiles, so the first that no overlay has brought will do."""
+    if not image.has(ALIASES_PATH):
+        image.add_file(ALIASES_PATH, ALIASES.encode())
+    for profile in ["/etc/profile", "/root/.profile"]:
+        if not image.has(profile):
+            image.add_file(profile, f". {ALIASES_PATH}\n".encode())
+            return
 
 
 def is_configuration(path: str) -> bool:
@@ -203,12 +221,16 @@ def default_image(init: Path, busybox: Path | None, overlays: Iterable[Path] = (
     image.add_ainit(init)
     if busybox:
         image.add_busybox(busybox)
+        # Scripts may call it by the path that busybox's applet would have.
+        image.add_link("/bin/halt", "/init")
     for folder in ["/etc/init", "/data", "/root", "/run"]:
         image.add_folder(folder)
     image.add_folder("/tmp", 0o1777)
     for overlay in overlays:
         image.add_tree(overlay)
     add_default_files(image)
+    if busybox:
+        add_aliases(image)
     return image
 
 

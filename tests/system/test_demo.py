@@ -41,7 +41,8 @@ def test_piped_commands_see_supervised_daemons_and_the_overlay(tmp_path):
     )
     assert "Served by httpd" in output and "root: hello" in output and "mine=here" in output
     assert "failed" not in output and "Power down" in output
-    assert "is=kept" in run_demo("echo is=$(getprop persist.mine)\n", tmp_path / "data")
+    output = run_demo("echo is=$(getprop persist.mine)\nsh\nreboot recovery\n", tmp_path / "data")
+    assert "is=kept" in output and "Restarting system with command 'recovery'" in output
 
 
 def test_the_shell_on_a_terminal_has_job_control(tmp_path):
