@@ -28,6 +28,7 @@ static bool parse_line(char *line, struct mount_entry *entry)
         return false;
     entry->source = unescape_octal(source);
     entry->super_options = tail;
+    entry->root = unescape_octal(fields[3]);
     entry->path = unescape_octal(fields[4]);
     entry->options = fields[5];
     return parse_int(fields[0], 0, INT_MAX, &entry->id) &&

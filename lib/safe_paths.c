@@ -39,15 +39,38 @@ int folder_open_safely(const char *path, bool makes)
     return folder;
 }
 
-int file_replace(const char *path, const void *bytes, size_t length, unsigned mode)
+int file_replace_at(int folder, const char *path, const void *bytes, size_t length, unsigned mode)
 {
     char draft[PATH_MAX];
     if (!FORMAT(draft, "%s.tmp", path))
         return -ENAMETOOLONG;
-    unlink(draft);
-    AUTO_CLOSE int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
-    int error = fd < 0 ? -errno : fd_write_all(fd, bytes, length) ?: or_errno(fsync(fd)) ?: or_errno(rename(draft, path));
+    unlinkat(folder, draft, 0);
+    AUTO_CLOSE int fd = openat(folder, draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    int error = fd < 0 ? -errno : fd_write_all(fd, bytes, length) ?: or_errno(fsync(fd));
+    if (error == 0)
+        error = or_errno(renameat(folder, draft, folder, path));
     if (error < 0)
-        unlink(draft);
+        unlinkat(folder, draft, 0);
     return error;
+}
+
+int file_replace(const char *path, const void *bytes, size_t length, unsigned mode)
+{
+    return file_replace_at(AT_FDCWD, path, bytes, length, mode);
+}
+
+int file_overwrite_at(int folder, const char *path, const void *bytes, size_t length, unsigned mode)
+{
+    AUTO_CLOSE int fd =
+        openat(folder, path, O_WRONLY | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, mode);
+    off_t size = fd < 0 ? -1 : lseek(fd, 0, SEEK_END);
+    if (size < 0)
+        return -errno;
+    /* The part that needs more room goes first, so that a lack of it spoils nothing. */
+    size_t covered = (size_t)MIN(size, (off_t)length);
+    int error = fd_write_all(fd, (const char *)bytes + covered, length - covered);
+    if (error == 0)
+        error = lseek(fd, 0, SEEK_SET) < 0 ? -errno : fd_write_all(fd, bytes, covered);
+    int cut = or_errno(ftruncate(fd, error < 0 ? size : (off_t)length));
+    return error ?: cut ?: or_errno(fsync(fd));
 }

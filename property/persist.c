@@ -1,12 +1,17 @@
 #include "property/persist.h"
 
-#include "lib/failed_mounts.h"
+#include "lib/disk_location.h"
 #include "lib/files.h"
 #include "lib/log.h"
 #include "lib/process.h"
 #include "lib/strings.h"
 
 #define CHANGES_MAX 4096
+
+struct save_result {
+    int error;
+    uint32_t location, stamp;
+};
 
 static void kick(struct persist *persist)
 {
@@ -19,7 +24,7 @@ static void finish_save(struct persist *persist, int error)
     static struct log_limit limit;
     if (error < 0 && log_limit_allows(&limit))
         log_error("cannot save persistent properties in %s: %s", persist->folder,
-                  error == -ENOMEDIUM ? "its file system has failed to mount" : strerror(-error));
+                  disk_location_error(error));
     if (error == 0)
         persist->chores = (struct persist_chores){ .rewrite = persist->chores.rewrite };
     for (; persist->changes_in_flight > 0; persist->changes_in_flight--) {
@@ -36,19 +41,23 @@ static void finish_save(struct persist *persist, int error)
 static void on_saver_done(struct watch *watch)
 {
     struct persist *persist = CONTAINER_OF(watch, struct persist, saver);
-    int error = 0;
-    if (read(watch->fd, &error, sizeof(error)) != sizeof(error))
-        error = -ECHILD;
+    struct save_result result;
+    if (read(watch->fd, &result, sizeof(result)) != sizeof(result))
+        result.error = -ECHILD;
+    if (result.error == 0) {
+        persist->location = result.location;
+        persist->stamp = result.stamp;
+    }
     loop_close_watch(persist->loop, watch);
     persist->saver_pid = 0;
-    finish_save(persist, error);
+    finish_save(persist, result.error);
 }
 
-/* A disk that was mounted after the load may have a store, of which the table knows nothing. */
+/* Reads the current folder: a disk that was mounted after the load may have a store of its own. */
 static int take_in_unseen_values(struct persist *persist)
 {
     struct persist_table stored = { 0 };
-    int error = persist_read_folder(persist->folder, &stored, &persist->chores);
+    int error = persist_read_folder(".", &stored, &persist->chores);
     vector_each(struct persist_entry, entry, &stored.entries)
         if (error == 0 && !map_get(&persist->table.by_name, entry->name))
             error = persist_table_put(&persist->table, entry->name, entry->value);
@@ -58,16 +67,22 @@ static int take_in_unseen_values(struct persist *persist)
 
 static _Noreturn void run_saver(struct persist *persist, int result_fd)
 {
-    int error = failed_mount_exposes(persist->folder) ? -ENOMEDIUM : 0;
-    if (error == 0 &&
-        (!persist->file_system || path_file_system(persist->folder) != persist->file_system))
+    int folder = persist_open_folder(persist->folder, persist->location, persist->stamp);
+    int error = folder < 0 ? folder : or_errno(fchdir(folder));
+    size_t known = persist->table.entries.count;
+    if (error == 0 && persist_stamp_at(folder) != persist->stamp)
         error = take_in_unseen_values(persist);
+    /* init's own table does not get those values, so each later save has to read them again. */
+    bool init_has_all = persist->table.entries.count == known;
     vector_each(struct persist_entry, change, &persist->changes)
         if (error == 0 && !change->superseded)
             error = persist_table_put(&persist->table, change->name, change->value);
-    if (error == 0)
-        error = persist_write_folder(persist->folder, &persist->table, persist->chores);
-    _exit(fd_write_all(result_fd, &error, sizeof(error)) < 0);
+    struct save_result result = {
+        .error = error ?: persist_write_folder(folder, &persist->table, persist->chores),
+        .location = persist->location ?: disk_location_of(persist->folder),
+    };
+    result.stamp = init_has_all ? persist_stamp_at(folder) : 0;
+    _exit(fd_write_all(result_fd, &result, sizeof(result)) < 0);
 }
 
 static void on_kick(struct timer *timer)
@@ -90,6 +105,7 @@ int persist_load(struct persist *persist, const char *folder, struct failure *fa
     struct persist_table table = { 0 };
     struct persist_chores chores = { 0 };
     char *folder_copy = strdup(folder);
+    uint32_t stamp = persist_stamp(folder);
     int error = folder_copy ? persist_read_folder(folder, &table, &chores) : -ENOMEM;
     if (error < 0) {
         persist_table_free(&table);
@@ -98,16 +114,34 @@ int persist_load(struct persist *persist, const char *folder, struct failure *fa
     if (error_is_transient(error)) {
         free(folder_copy);
     } else {
+        /* A load from underneath the store's disk does not move the store there. */
+        uint32_t location = persist_location(folder);
+        bool stays =
+            !location && persist->location && persist->folder && equal(persist->folder, folder);
+        persist->location = stays ? persist->location : location;
         persist_table_free(&persist->table);
         free(persist->folder);
         persist->folder = folder_copy;
-        persist->file_system = error < 0 ? 0 : path_file_system(folder_copy);
+        persist->stamp = error < 0 || stays ? 0 : stamp;
         persist->table = table;
         persist->chores = chores;
         persist->kick.on_expiry = on_kick;
         kick(persist);
     }
     return explain(failure, error, "cannot load persistent properties from %s", folder);
+}
+
+int persist_resume(struct persist *persist, const char *folder, struct failure *failure)
+{
+    uint32_t location = persist->location;
+    if (location && disk_location_of(folder) != location) {
+        free(persist->folder);
+        persist->kick.on_expiry = on_kick;
+        return (persist->folder = strdup(folder)) ? 0 : fail_no_memory(failure);
+    }
+    int error = persist_load(persist, folder, failure);
+    persist->location = location ?: persist->location;
+    return error;
 }
 
 int persist_take_staged(struct persist *persist, struct persist_table *staged)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "lib/disk_location.h"
 #include "lib/files.h"
 #include "lib/log.h"
 #include "lib/strings.h"
@@ -14,6 +15,7 @@
 #define TEMPORARY_NAME STORE_NAME ".tmp"
 #define STORE_SIZE_MAX (16 * MIB)
 #define DAMAGED_COPIES_MAX 100
+#define NO_STORE_STAMP 1U
 
 /* A file of Android 8 or older counts only if nobody but root can have made or changed it. */
 static int read_per_name_file(int folder, const char *name, char value[PROPERTY_VALUE_SIZE + 1])
@@ -100,18 +102,45 @@ int persist_make_folder(const char *path)
                                    : -ENAMETOOLONG;
 }
 
-static int open_or_make_folder(const char *path)
+static uint32_t stamp_of(int parent, const char *path)
 {
-    char store[PATH_MAX];
-    if (!FORMAT(store, "%s/" STORE_NAME, path))
-        return -ENAMETOOLONG;
-    bool is_first_save = !path_exists(store);
-    int error = is_first_save ? persist_make_folder(path) : 0;
-    if (error < 0)
-        return error;
-    AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct stat status;
+    if (fstatat(parent, path, &status, 0) < 0)
+        return NO_STORE_STAMP;
+    const int64_t facts[] = { (int64_t)status.st_dev, (int64_t)status.st_ino, status.st_size,
+                              status.st_mtim.tv_sec, status.st_mtim.tv_nsec };
+    return MAX(hash_bytes(HASH_SEED, facts, sizeof(facts)), NO_STORE_STAMP + 1);
+}
+
+uint32_t persist_stamp(const char *folder)
+{
+    char path[PATH_MAX];
+    return JOIN(path, folder, "/" STORE_NAME) ? stamp_of(AT_FDCWD, path) : NO_STORE_STAMP;
+}
+
+uint32_t persist_stamp_at(int folder)
+{
+    return stamp_of(folder, STORE_NAME);
+}
+
+uint32_t persist_location(const char *folder)
+{
+    bool may_get_a_disk = persist_stamp(folder) == NO_STORE_STAMP &&
+                          path_file_system(folder) == path_file_system("/");
+    return may_get_a_disk ? 0 : disk_location_of(folder);
+}
+
+int persist_open_folder(const char *path, uint32_t location, uint32_t stamp)
+{
+    /* To find the file of the last save is proof enough, and spares a look at the mounts. */
+    AUTO_CLOSE int fd = disk_location_open(path, 0, NULL);
+    if (fd >= 0 && stamp != NO_STORE_STAMP && persist_stamp_at(fd) == stamp)
+        return take_fd(&fd);
+    close_fd(&fd);
+    bool is_first_save = persist_stamp(path) == NO_STORE_STAMP;
+    fd = disk_location_open(path, location, is_first_save ? persist_make_folder : NULL);
     /* Whoever made them, the new names must be as durable as the file below them. */
-    if (fd < 0 || (is_first_save && syncfs(fd) < 0))
+    if (fd >= 0 && is_first_save && syncfs(fd) < 0)
         return -errno;
     return take_fd(&fd);
 }
@@ -125,14 +154,13 @@ static int write_temporary(int folder, const struct buffer *content)
     return error < 0 ? error : or_errno(fsync(fd));
 }
 
-int persist_write_folder(const char *path, const struct persist_table *table,
+int persist_write_folder(int folder, const struct persist_table *table,
                          struct persist_chores chores)
 {
     AUTO_BUFFER struct buffer content = { 0 };
     persist_encode(table, &content);
-    AUTO_CLOSE int folder = content.failed ? -ENOMEM : open_or_make_folder(path);
-    if (folder < 0)
-        return folder;
+    if (content.failed)
+        return -ENOMEM;
     int error = write_temporary(folder, &content);
     if (error == 0 && chores.keep_damaged_file)
         error = keep_damaged_file(folder);

@@ -179,7 +179,7 @@ int store_load_persistent(struct property_store *store, struct failure *failure)
 int store_resume_persistent(struct property_store *store, const char *folder,
                             struct failure *failure)
 {
-    int error = persist_load(&store->persist, folder, failure);
+    int error = persist_resume(&store->persist, folder, failure);
     /* The area has what was acknowledged. The file may be a save ahead of it, or one behind. */
     vector_each(struct persist_entry, entry, &store->persist.table.entries) {
         const char *value = store_get(store, entry->name);

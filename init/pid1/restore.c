@@ -244,6 +244,7 @@ static void resume_parts(struct init *init, const struct saved_globals *saved)
     cgroups_discover(&init->launcher.cgroups);
     security_read_file_labels();
     insist("read the property rules", store_load_rules(&init->store, &init->reader));
+    init->store.persist.location = saved->persist_location;
     if (saved->persist_folder)
         insist("read the persistent properties", error_is_transient(store_resume_persistent(
                                                      &init->store, saved->persist_folder, &failure))

@@ -44,6 +44,7 @@ static void note_globals(struct init *init)
         .keychords = init->keychords.enabled,
         .post_data = init->supervisor.post_data,
         .persist_folder = init->store.persist.folder,
+        .persist_location = init->store.persist.location,
         .shutdown_request = init->shutdown.request,
         .shutdown_cause = init->shutdown.cause,
         .bootstrap_namespace_fd = kept_fd(init, true, init->launcher.namespaces.bootstrap_fd),

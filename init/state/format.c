@@ -40,7 +40,8 @@ RECORD(globals, INTEGER(log_fd), INTEGER(area_fd), INTEGER(property_fd), INTEGER
        INTEGER(in_container), INTEGER(spares_host), INTEGER(selinux_active),
        INTEGER(property_triggers), INTEGER(keychords), INTEGER(post_data), STRING(persist_folder),
        STRING(shutdown_request), STRING(shutdown_cause), INTEGER(bootstrap_namespace_fd),
-       INTEGER(default_namespace_fd), INTEGER(default_namespace_is_ready))
+       INTEGER(default_namespace_fd), INTEGER(default_namespace_is_ready),
+       INTEGER(persist_location))
 
 RECORD(runner, INTEGER(position), INTEGER(is_busy), INTEGER(worker_for_vendor), INTEGER(wait),
        INTEGER(pid), INTEGER(worker_pid), INTEGER(worker_fd), INTEGER(began_ns),

@@ -147,6 +147,7 @@ struct saved_globals {
     const char *persist_folder, *shutdown_request, *shutdown_cause;
     int32_t bootstrap_namespace_fd, default_namespace_fd; /* 0 for none */
     bool default_namespace_is_ready;
+    uint32_t persist_location; /* as in lib/disk_location.h */
 };
 
 struct saved_runner {

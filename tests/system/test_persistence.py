@@ -117,6 +117,36 @@ def test_a_failed_save_is_an_error_and_changes_nothing(boot_on_disk, disk):
     assert "old" in stored and "full" not in stored
 
 
+def test_a_set_is_acknowledged_only_on_the_disk_that_the_store_came_from(boot, disk, tmp_path):
+    disks = [disk, ext4_disk(tmp_path / "other")]
+    guest = boot(RC, WITH_UEVENTD, DISK_MODULES, disks=disks)
+    guest.wait_until("test -b /dev/vdb -a -e /data/property/boots && ! pidof init-record")
+    guest.run("setprop persist.first 1; mkdir /data/aside")
+    ways = [
+        ("umount /data", "mount /dev/vda /data"),
+        ("umount -l /data", "mount /dev/vda /data"),
+        ("mount -t tmpfs none /data", "umount /data"),
+        ("mount --bind /data/aside /data", "umount /data"),
+        ("umount /data; mount /dev/vdb /data", "umount /data; mount /dev/vda /data"),
+        ("umount /data; initctl reexec", "mount /dev/vda /data"),
+        ("umount /data; derail jump; getprop --wait init.crashes 1", "mount /dev/vda /data"),
+        ("umount /data; setprop reload 1; getprop --wait reloaded 1", "mount /dev/vda /data"),
+    ]
+    for number, (away, back) in enumerate(ways):
+        guest.wait_until("! pidof init-record")
+        guest.run(away)
+        assert "could not be saved" in guest.refused("setprop persist.lost 1"), away
+        assert not guest.holds("test -e /data/property"), away
+        guest.run(f"{back}; setprop persist.back{number} 1")
+    assert "the disk that it was loaded from is not mounted there" in guest.console
+    stored = re.findall(r"persist\.[a-z]+\d?", guest.read(STORE))
+    assert sorted(stored) == [*(f"persist.back{n}" for n in range(len(ways))), "persist.first"]
+
+    guest.send("mount /dev/vdb /data; /sbin/poweroff")
+    guest.wait_for_end()
+    assert "property" not in host_tool("debugfs", "-R", "ls", disks[1])
+
+
 def test_androids_stores_are_taken_over_and_a_damaged_one_is_kept(boot):
     prepare = """
         #!/bin/sh

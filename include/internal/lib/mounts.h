@@ -14,6 +14,7 @@ struct mount_entry {
     int id, parent_id;
     dev_t device;
     const char *path, *type, *source;
+    const char *root;          /* the folder of the file system that it shows */
     const char *options;       /* of this mount */
     const char *super_options; /* of its file system */
     bool is_shared, is_unbindable;

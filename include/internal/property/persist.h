@@ -42,8 +42,15 @@ int persist_read_folder(const char *folder, struct persist_table *table,
                         struct persist_chores *chores);
 /* With its parents. It may be there, or be made by another process meanwhile. */
 int persist_make_folder(const char *path);
+/* Tells one version of the store's file from another, on this disk or any. Never 0. */
+uint32_t persist_stamp(const char *folder);
+uint32_t persist_stamp_at(int folder);
+/* The disk location that a store which is loaded now belongs to, or 0 if one is still to come. */
+uint32_t persist_location(const char *folder);
+/* Makes the folder if need be. Fails unless it is at `location`, or holds the file of `stamp`. */
+int persist_open_folder(const char *path, uint32_t location, uint32_t stamp);
 /* Blocks until the table is durable. */
-int persist_write_folder(const char *path, const struct persist_table *table,
+int persist_write_folder(int folder, const struct persist_table *table,
                          struct persist_chores chores);
 
 struct persist {
@@ -52,7 +59,8 @@ struct persist {
     void (*on_saved)(struct persist *persist, const struct persist_entry *change, int error);
 
     char *folder;      /* NULL until loaded */
-    dev_t file_system; /* that the table was read from; 0 if it could not be read */
+    uint32_t location; /* the only place to save to; 0 until the store is on a disk */
+    uint32_t stamp;    /* of the file whose values are all in the table, or 0 */
     struct persist_table table;
     struct persist_chores chores;
     struct vector changes;
@@ -66,6 +74,8 @@ struct persist {
 bool persist_covers(const char *name);
 /* Replaces the table. Only while not busy. Even after a failure, sets go to `folder` or fail. */
 int persist_load(struct persist *persist, const char *folder, struct failure *failure);
+/* The same after a re-exec, with `location` set. While that disk is away it reads nothing. */
+int persist_resume(struct persist *persist, const char *folder, struct failure *failure);
 /* Takes the next_boot.* entries out of the table, into `staged`, by the names that they become. */
 int persist_take_staged(struct persist *persist, struct persist_table *staged);
 /* Queues a change that enters the table once durable. Returns its ticket, or 0 without memory. */
