@@ -3,8 +3,9 @@
 #include <sys/file.h>
 
 #include "init/power/evidence.h"
+#include "init/power/reserve.h"
 #include "lib/cmdline.h"
-#include "lib/failed_mounts.h"
+#include "lib/disk_location.h"
 #include "lib/files.h"
 #include "lib/safe_paths.h"
 #include "lib/security.h"
@@ -17,6 +18,8 @@
 #define SEEN_RECORD "seen_record"
 #define SEEN_PANIC "seen_panic"
 #define POWER_CUT "power-cut"
+/* A full disk may cost older records. With fewer, boots without a verdict could not be counted. */
+#define RECORDS_NEEDED 5
 
 bool boot_history_key_is_internal(const char *key)
 {
@@ -236,6 +239,9 @@ int boot_history_load(struct boot_history *history, const struct this_boot *boot
 {
     char path[PATH_MAX], *boots, *last;
     size_t boots_length, last_length;
+    uint32_t location = boot->store->persist.location;
+    if (location && disk_location_of(folder_of(boot)) != location)
+        return -ENOMEDIUM;
     int error = read_text(history, path_of(boot, "boots", path), &boots, &boots_length)
                     ?: read_text(history, path_of(boot, "last_reboot", path), &last, &last_length);
     if (error < 0)
@@ -259,24 +265,24 @@ int boot_history_load(struct boot_history *history, const struct this_boot *boot
 /* Two children may be at it. */
 static int lock_folder(const struct this_boot *boot)
 {
-    char path[PATH_MAX];
-    if (failed_mount_exposes(path_of(boot, "boots", path)))
-        return -ENODEV;
+    const struct persist *persist = &boot->store->persist;
     /* Not before its disk is there, or the mount would hide it. */
-    if ((boot->store->persist.folder || path_is_mount_point("/data")) && !path_is_in_memory(path))
-        persist_make_folder(folder_of(boot));
-    int fd = or_errno(open(folder_of(boot), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    bool makes = (persist->folder || path_is_mount_point("/data")) &&
+                 !path_is_in_memory(folder_of(boot)) && !path_exists(folder_of(boot));
+    int fd =
+        disk_location_open(folder_of(boot), persist->location, makes ? persist_make_folder : NULL);
     if (fd >= 0 && may_look_around(boot))
         flock(fd, LOCK_EX);
     return fd;
 }
 
-static int save(const struct boot_history *history, const struct this_boot *boot, int folder)
+/* Writes the newest `count` records, with one of the functions of lib/safe_paths.h. */
+static int write_records(const struct boot_history *history, size_t count, int folder,
+                         typeof(file_replace_at) *write_file)
 {
-    char path[PATH_MAX];
     AUTO_BUFFER struct buffer text = { 0 };
     buffer_add(&text, HEADER);
-    for (size_t i = 0; i < history->count; i++) {
+    for (size_t i = 0; i < count; i++) {
         AUTO_BUFFER struct buffer record = { 0 };
         boot_record_format(&history->records[i], &record);
         buffer_printf(&text, "%zu\n", record.length);
@@ -284,7 +290,46 @@ static int save(const struct boot_history *history, const struct this_boot *boot
         buffer_add_char(&text, '\n');
         text.failed |= record.failed;
     }
-    return text.failed ? -ENOMEM : file_replace(path_of(boot, "boots", path), text.data, text.length, 0600) ?: or_errno(fsync(folder));
+    return text.failed ? -ENOMEM : write_file(folder, "boots", text.data, text.length, 0600);
+}
+
+/* The reserve is for the end alone: until then, whatever has filled the disk would take it. */
+static int save(const struct boot_history *history, const struct this_boot *boot, int folder)
+{
+    size_t count = history->count, fewest = boot->ending ? 1 : MIN(count, RECORDS_NEEDED);
+    int error = write_records(history, count, folder, file_replace_at);
+    if (error_is_disk_full(error) && boot->ending) {
+        reserve_release(folder);
+        error = write_records(history, count, folder, file_replace_at);
+    }
+    for (; error_is_disk_full(error) && count >= fewest; count--)
+        error = write_records(history, count, folder, file_overwrite_at);
+    return error ?: or_errno(fsync(folder));
+}
+
+static void save_last_reboot(struct boot_record *record, int folder)
+{
+    AUTO_BUFFER struct buffer text = { 0 };
+    boot_record_set(record, SEEN_RECORD, NULL);
+    boot_record_set(record, SEEN_PANIC, NULL);
+    boot_record_format(record, &text);
+    if (text.failed ||
+        !error_is_disk_full(file_overwrite_at(folder, "last_reboot", text.data, text.length, 0600)))
+        return;
+    reserve_release(folder);
+    if (file_overwrite_at(folder, "last_reboot", text.data, text.length, 0600) == 0)
+        return;
+    /* The cause matters more than the output. */
+    record->output_length = 0;
+    buffer_truncate(&text, 0);
+    boot_record_format(record, &text);
+    file_overwrite_at(folder, "last_reboot", text.data, text.length, 0600);
+}
+
+static void keep_reserve(const struct this_boot *boot, int folder)
+{
+    if (!path_is_in_memory(folder_of(boot)))
+        reserve_fill(folder);
 }
 
 int boot_history_update(const struct this_boot *boot)
@@ -294,6 +339,8 @@ int boot_history_update(const struct this_boot *boot)
     int error = folder < 0 ? folder : boot_history_load(&history, boot);
     if (error == 0 && history.has_changed)
         error = save(&history, boot, folder);
+    if (error == 0)
+        keep_reserve(boot, folder);
     size_t undecided = 0;
     while (undecided < history.count &&
            equal(boot_record_get(&history.records[undecided], "check"), "pending"))
@@ -305,23 +352,17 @@ int boot_history_update(const struct this_boot *boot)
 void boot_history_close(const struct this_boot *boot)
 {
     struct boot_history history = { 0 };
-    AUTO_BUFFER struct buffer text = { 0 };
     AUTO_CLOSE int folder = lock_folder(boot);
+    if (folder < 0)
+        return;
     /* In the history too, since 0.1.0 would replace last_reboot without keeping it. */
     if (boot_history_load(&history, boot) < 0) {
         enter_this_boot(&history, boot);
         describe_this_boot(&history, boot);
-    } else if (folder >= 0) {
+    } else {
         save(&history, boot, folder);
     }
-    boot_record_set(history.records, SEEN_RECORD, NULL);
-    boot_record_set(history.records, SEEN_PANIC, NULL);
-    boot_record_format(history.records, &text);
-    /* In place, which works on a full disk too. */
-    AUTO_CLOSE int fd =
-        or_errno(openat(folder, "last_reboot",
-                        O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600));
-    if (fd >= 0)
-        fd_write_all(fd, text.data, text.length);
+    save_last_reboot(history.records, folder);
+    keep_reserve(boot, folder);
     arena_free(&history.arena);
 }

@@ -105,6 +105,31 @@ def test_an_early_reboot_is_undecided_but_not_for_ever_and_a_crash_loop_is_a_fai
     assert guest.read("/data/failed") == "x" and guest.run("wc -l < /data/undecided") == "3"
 
 
+def test_an_orderly_end_is_recorded_on_a_disk_without_blocks_or_inodes(boot, tmp_path):
+    fill = """
+        i=0; while i=$((i+1)); touch /data/$i; do :; done
+        cat /dev/zero >> /data/1; sync; dd if=/dev/zero bs=1k >> /data/2
+    """
+    rc = RC + (
+        'service loud /bin/sh -c "seq -s x 100; seq -s y 300; exit 4"\n'
+        "    log\n    reboot_on_failure reboot\n"
+    )
+    disks = [ext4_disk(tmp_path / "data", "-N", "32", mib=4)]
+    guest = boot(rc, WITH_UEVENTD, DISK_MODULES, disks=disks, may_reboot=True)
+    guest.wait_until("test -e /data/property/boots && ! pidof init-record")
+    assert "No space left" in guest.attempt(fill)[1]
+    record = restart(guest, "start loud")
+    assert (record["ended"], record["service"]) == ("shutdown", "loud")
+    assert record["output"][-1].endswith("y300")
+    # This boot has begun on a full disk, and has no reserve either.
+    guest.wait_until("! pidof init-record")
+    assert "No space left" in guest.attempt(f"rm -f /data/property/reserve; {fill}")[1]
+    guest.send("/sbin/reboot again")
+    guest.wait_for_boot()
+    assert guest.ask("last-reboot")["request"] == "reboot,again"
+    assert "request: reboot,again" in guest.read("/data/property/last_reboot")
+
+
 def test_the_first_release_and_this_one_read_each_others_records(boot, tmp_path):
     disks = [ext4_disk(tmp_path / "data")]
     old = make_image(RC, {**WITH_UEVENTD, "/init": released("e3571ff")}, DISK_MODULES)
