@@ -1,7 +1,10 @@
 #include "init/pid1/recorder.h"
 
+#include <sys/timerfd.h>
+
 #include "init/pid1/init.h"
 #include "init/power/boot_history.h"
+#include "init/setup/continuity.h"
 #include "lib/process.h"
 
 /* Without a boot check, the services that are about to start come first. */
@@ -38,6 +41,27 @@ static void on_delay(struct timer *timer)
     CONTAINER_OF(timer, struct recorder, delay)->is_due = true;
 }
 
+static void on_clock_step(struct watch *watch)
+{
+    uint64_t unused;
+    if (read(watch->fd, &unused, sizeof(unused)) < 0 && errno == ECANCELED)
+        CONTAINER_OF(watch, struct recorder, clock_steps)->is_due = true;
+}
+
+/* The timer never expires. It only tells when the clock is set, as by an NTP client. */
+static void watch_clock_steps(struct init *init)
+{
+    struct watch *watch = &init->recorder.clock_steps;
+    if (watch->events || init->in_container || !saved_clock_is_in_use())
+        return;
+    watch->on_ready = on_clock_step;
+    watch->fd = timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC);
+    if (timerfd_settime(watch->fd, TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET,
+                        &(struct itimerspec){ 0 }, NULL) < 0 ||
+        loop_watch(&init->loop, watch, EPOLLIN) < 0)
+        close_fd(&watch->fd);
+}
+
 void recorder_turn(struct init *init)
 {
     struct recorder *recorder = &init->recorder;
@@ -51,11 +75,14 @@ void recorder_turn(struct init *init)
     if (!(recorder->is_due || is_early) || recorder->child.pid || init->supervisor.closing)
         return;
     loop_set_timer(&init->loop, &recorder->delay, 0);
+    watch_clock_steps(init);
     pid_t pid = helper_fork("init-record", -1);
     if (pid == 0) {
         struct this_boot boot = describe(init);
         int undecided =
             recorder->is_due || boot_history_is_apart(&boot) ? boot_history_update(&boot) : 0;
+        if (!init->in_container)
+            saved_clock_refresh();
         _exit(MAX(undecided, 0));
     }
     recorder->is_due &= pid < 0;

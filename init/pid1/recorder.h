@@ -1,4 +1,4 @@
-/* Keeps this boot's record up to date, through a child. */
+/* Keeps this boot's record and the saved clock up to date, through a child. */
 #pragma once
 
 #include "init/process/children.h"
@@ -9,6 +9,7 @@ struct init;
 struct recorder {
     struct child child;
     struct timer delay;
+    struct watch clock_steps;
     bool is_due, has_tried, has_seen_store;
 };
 
