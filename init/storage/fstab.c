@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <sys/mount.h>
 
+#include "init/storage/linux_options.h"
 #include "init/storage/mount.h"
 #include "lib/files.h"
 #include "lib/strings.h"
@@ -37,7 +38,7 @@ enum flag_kind {
 /* clang-format off */
 static const struct flag {
     const char *name;
-    uint8_t kind, offset;
+    uint16_t kind, offset;
 } known_flags[] = {
     { "wait", FIELD(SWITCH, wait) },
     { "check", FIELD(SWITCH, check) },
@@ -141,6 +142,14 @@ static int parse_flag(struct line *line, char *word)
     return 0;
 }
 
+static int use_loop_device(struct line *line)
+{
+    struct fstab_entry *entry = &line->entry;
+    if (!after_prefix(entry->source, "loop@"))
+        entry->source = arena_format(&line->fstab->arena, "loop@%s", entry->source);
+    return entry->source ? 0 : -ENOMEM;
+}
+
 /* Options that mount(8) takes for itself. Gives 1 if `word` is not one of them. */
 static int parse_linux_option(struct line *line, char *word)
 {
@@ -165,14 +174,9 @@ static int parse_linux_option(struct line *line, char *word)
     else if (equal(word, "nofail"))
         entry->nofail = true;
     else if (equal(word, "loop") || after_prefix(word, "loop="))
-        return after_prefix(entry->source, "loop@") ||
-                       (entry->source = arena_format(&line->fstab->arena, "loop@%s", entry->source))
-                   ? 0
-                   : -ENOMEM;
-    else if (!IS_ONE_OF(word, "auto", "nouser", "nousers", "noowner", "nogroup", "sw") &&
-             !after_prefix(word, "x-") && !after_prefix(word, "X-") &&
-             !after_prefix(word, "comment="))
-        return 1;
+        return use_loop_device(line);
+    else if (!IS_ONE_OF(word, "auto", "nouser", "nousers", "noowner", "nogroup", "sw"))
+        return linux_option_parse(entry, word, line->diagnostics, &line->failure);
     return 0;
 }
 
@@ -193,20 +197,15 @@ static bool apply_mount_flag(struct fstab_entry *entry, const char *word)
     return true;
 }
 
-/* Keeps in `options` what is for the file system. A comma between quotes separates nothing. */
+/* Keeps in `options` what is for the file system. */
 static int parse_options(struct line *line, char *options)
 {
     char *out = options;
     line->entry.data = options;
-    char *word = arena_string(&line->fstab->arena, options);
-    if (!word || !(line->entry.options = arena_string(&line->fstab->arena, options)))
+    char *rest = arena_string(&line->fstab->arena, options);
+    if (!rest || !(line->entry.options = arena_string(&line->fstab->arena, options)))
         return -ENOMEM;
-    for (bool more = true; more;) {
-        char *end = word;
-        for (bool quoted = false; *end && (quoted || *end != ','); end++)
-            quoted ^= *end == '"';
-        more = *end;
-        *end = '\0';
+    for (char *word; (word = option_next(&rest));) {
         int result = !*word || apply_mount_flag(&line->entry, word) ? 0
                      : line->entry.linux_style                      ? parse_linux_option(line, word)
                                                                     : 1;
@@ -217,7 +216,6 @@ static int parse_options(struct line *line, char *options)
         if (equal(word, "default"))
             diagnose(line->diagnostics, SEVERITY_WARNING, line->entry.origin,
                      "'default' goes to the file system as an option; did you mean 'defaults'?");
-        word = end + 1;
     }
     *out = '\0';
     return 0;
@@ -278,6 +276,10 @@ static int parse_fields(struct line *line, char **fields, size_t count)
     for (char *flag;
          error == 0 && !entry->linux_style && (flag = strsep(&fields[MANAGER_FLAGS], ","));)
         error = parse_flag(line, flag);
+    if (error == 0 && entry->linux_style)
+        error = linux_options_check(entry, line->diagnostics, &line->failure);
+    if (error == 0 && (entry->loop_offset || entry->loop_size))
+        error = use_loop_device(line);
     if (error < 0)
         return error;
     entry->needs_network |=

@@ -14,6 +14,9 @@ struct fstab_entry {
     bool linux_style, is_kernels_root, needs_network;
     int64_t wait_ns; /* in place of the usual time, or 0 */
     int64_t loop_offset, loop_size;
+    /* The values of X-mount.* options, or NULL. */
+    const char *subdir, *owner, *group, *mode, *mkdir_mode, *auto_types;
+    bool no_loop;
 
     bool wait, check, nofail, formattable, late, first_stage, skipped, logical, encryptable;
     bool slot, other_slot, factory_reset;

@@ -10,5 +10,8 @@
 int linux_mount(const struct volumes *volumes, const struct fstab_entry *entry, const char *device,
                 const char *target, const char *types, unsigned long flags,
                 struct failure *failure);
+/* Applies X-mount.owner, .group and .mode. linux_mount has done so for its own mounts. */
+int linux_mount_set_owner(const struct fstab_entry *entry, const char *target,
+                          struct failure *failure);
 int linux_mount_propagate(const struct fstab_entry *entry, const char *target,
                           struct failure *failure);

@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
+#include "init/storage/linux_mount.h"
+#include "init/storage/linux_options.h"
 #include "init/storage/verity.h"
 #include "lib/files.h"
 #include "lib/log.h"
@@ -59,6 +61,13 @@ static bool shows_its_source(const struct fstab_entry *entry, const struct mount
            (major(mount->device) == 0 && !strpbrk(entry->source, "/:=@"));
 }
 
+bool volume_shows_subdir(const struct fstab_entry *entry, const struct mount_entry *mount)
+{
+    char folder[PATH_MAX];
+    /* On btrfs, the path of the subvolume comes first. */
+    return !entry->subdir || (JOIN(folder, "/", entry->subdir) && ends_with(mount->root, folder));
+}
+
 const struct mount_entry *volume_find_mounted(const struct mount_table *table,
                                               const struct fstab_entry *entry, const char *target,
                                               bool is_first_stage)
@@ -73,14 +82,21 @@ const struct mount_entry *volume_find_mounted(const struct mount_table *table,
     /* To cover these would cut init off. */
     if (IS_ONE_OF(target, "/dev", "/proc", "/sys") && entry->linux_style)
         return mount;
-    return (entry->flags & MS_REMOUNT) || shows_its_source(entry, mount) ? mount : NULL;
+    if (entry->flags & MS_REMOUNT)
+        return mount;
+    return shows_its_source(entry, mount) && volume_shows_subdir(entry, mount) ? mount : NULL;
+}
+
+/* In recovery the root is the ramdisk, and the line is not about that. */
+static bool is_the_ramdisk(const struct mount_entry *mount)
+{
+    return mount_is_in_memory(mount) && equal(mount->path, "/");
 }
 
 static int check_protection(const struct volumes *volumes, const struct fstab_entry *entry,
                             const struct mount_entry *mount, struct failure *failure)
 {
-    /* In recovery the root is the ramdisk, and the line is not about that. */
-    bool stands_in = mount_is_in_memory(mount) && equal(mount->path, "/");
+    bool stands_in = is_the_ramdisk(mount);
     if (entry->verity_root && !verity_protects(mount->device, entry->verity_root) &&
         !(stands_in && !equal(entry->mount_point, "/")))
         return fail(failure, "it is mounted already, and not with this verity=; for the root that "
@@ -143,11 +159,14 @@ static int remount(const struct fstab_entry *entry, const struct mount_entry *mo
         major(mount->device) == 0)
         log_notice("%s:%u: %s stays a %s, as init needs it; only the options apply",
                    entry->origin.file, entry->origin.line, mount->path, mount->type);
-    int error = mount_file_system(entry->source, mount->path, mount->type,
-                                  entry->flags | kept | MS_REMOUNT, entry->data, failure);
+    AUTO_BUFFER struct buffer data = { 0 };
+    int error =
+        linux_options_resolve(entry, FOR_KERNEL, &data, failure)
+            ?: mount_file_system(entry->source, mount->path, mount->type,
+                                 entry->flags | kept | MS_REMOUNT, buffer_text(&data), failure);
     if (error < 0 || !mount_is_in_memory(mount) || (entry->flags & MS_RDONLY))
         return error;
-    return explain(failure, apply_tmpfs_attributes(mount->path, entry->data),
+    return explain(failure, apply_tmpfs_attributes(mount->path, buffer_text(&data)),
                    "cannot set its mode and owner");
 }
 
@@ -155,6 +174,9 @@ int volume_adjust(const struct volumes *volumes, const struct fstab_entry *entry
                   const struct mount_entry *mount, struct failure *failure)
 {
     int error = check_protection(volumes, entry, mount, failure);
+    if (error == 0 && entry->subdir && equal(mount->root, "/") && !is_the_ramdisk(mount))
+        error =
+            fail(failure, "X-mount.subdir= has no effect, as all of it is mounted there already");
     if (error < 0 || entry->first_stage)
         return error;
     if (!entry->linux_style && equal(mount->path, "/")) {
@@ -164,9 +186,10 @@ int volume_adjust(const struct volumes *volumes, const struct fstab_entry *entry
     }
     if (!(entry->flags & MS_REMOUNT) &&
         (!entry->linux_style || (entry->flags & MS_BIND) || entry->verity_root))
-        return mount_restrict(mount->path, entry->flags, failure);
+        return mount_restrict(mount->path, entry->flags, failure)
+                   ?: linux_mount_set_owner(entry, mount->path, failure);
     error = check_if_read_only(volumes, entry, mount);
     if (error == VOLUME_IS_DAMAGED)
         failure_set(failure, "it is damaged, and stays read-only");
-    return error < 0 ? error : remount(entry, mount, failure);
+    return error ?: remount(entry, mount, failure) ?: linux_mount_set_owner(entry, mount->path, failure);
 }

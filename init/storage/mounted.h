@@ -11,6 +11,8 @@
 const struct mount_entry *volume_find_mounted(const struct mount_table *table,
                                               const struct fstab_entry *entry, const char *target,
                                               bool is_first_stage);
+/* False if the entry has an X-mount.subdir=, and the mount shows another folder. */
+bool volume_shows_subdir(const struct fstab_entry *entry, const struct mount_entry *mount);
 /* Makes that mount what the entry says. */
 int volume_adjust(const struct volumes *volumes, const struct fstab_entry *entry,
                   const struct mount_entry *mount, struct failure *failure);

@@ -65,7 +65,7 @@ static int add_slot(const struct volumes *volumes, const struct fstab_entry *ent
 static bool is_an_image(const struct fstab_entry *entry, const char *name)
 {
     struct stat status;
-    return entry->linux_style && !(entry->flags & (MS_BIND | MS_MOVE)) &&
+    return entry->linux_style && !entry->no_loop && !(entry->flags & (MS_BIND | MS_MOVE)) &&
            !after_prefix(entry->type, "fuse") && name[0] == '/' && stat(name, &status) == 0 &&
            S_ISREG(status.st_mode);
 }
@@ -292,7 +292,8 @@ static int mount_alternative(const struct volumes *volumes, const struct fstab_e
         error = verity_set_up(volumes, entry, &source, failure);
     if (error < 0)
         return error;
-    if ((mounted = mount_at(&table, place)) && mounted->device == number_of(source.path))
+    if ((mounted = mount_at(&table, place)) && mounted->device == number_of(source.path) &&
+        volume_shows_subdir(entry, mounted))
         return volume_adjust(volumes, entry, mounted, failure);
 
     if (source.path[0] != '/' || !realpath(source.path, device))
@@ -314,11 +315,14 @@ void volume_make_mount_point(const struct fstab_entry *entry, const char *target
      */
     if (!entry->linux_style && lstat(target, &status) == 0 && S_ISLNK(status.st_mode))
         unlink(target);
-    make_parents(target, 0755);
+    mode_t mode = 0755;
+    if (entry->mkdir_mode)
+        parse_mode(entry->mkdir_mode, &mode);
+    make_parents(target, mode);
     if ((entry->flags & MS_BIND) && stat(entry->source, &status) == 0 && !S_ISDIR(status.st_mode))
         mknod(target, S_IFREG | 0644, 0);
     else
-        mkdir(target, 0755);
+        mkdir(target, mode);
 }
 
 static const struct fstab_entry *ext_alternative(const struct fstab *fstab, size_t first)

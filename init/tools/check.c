@@ -9,7 +9,7 @@
 #include "init/pid1/rehearsal.h"
 #include "init/rc/completion.h"
 #include "init/rc/parser.h"
-#include "init/storage/fstab.h"
+#include "init/storage/linux_options.h"
 #include "init/tools/habits.h"
 #include "init/tools/lint.h"
 #include "init/tools/offline.h"
@@ -62,7 +62,11 @@ static int check_fstab(const struct reader *reader, const char *path)
 {
     AUTO_FSTAB struct fstab fstab = { 0 };
     struct failure reported_already;
-    return fstab_read(&fstab, reader, path, &reported_already);
+    int error = fstab_read(&fstab, reader, path, &reported_already);
+    vector_each(struct fstab_entry, entry, &fstab.entries)
+        if (!reader->standalone)
+            linux_options_check_names(entry, reader);
+    return error;
 }
 
 static int check_property_rules(const struct reader *reader, const char *path)
