@@ -155,7 +155,7 @@ def test_it_boots_on_mounts_that_are_there_and_a_read_only_root(boot):
     points = [line.split()[1] for line in guest.read("/proc/mounts").splitlines()]
     assert [points.count(point) for point in ("/proc", "/sys", "/dev", "/dev/pts")] == [1] * 4
     assert not guest.holds("touch /x")
-    assert "/shim" not in guest.run("ls -l /proc/1/fd")
+    assert "/shim" not in guest.attempt("ls -l /proc/1/fd")[1]
     assert "failed" not in guest.console
 
 

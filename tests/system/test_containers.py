@@ -72,8 +72,9 @@ def run_until_term(host, launcher):
         f"rm -f /box/up /box/order /box/status; ({launcher} > /box/log 2>&1; echo $? > /box/status) &"
     )
     host.wait_until("test -e /box/up")
-    init = host.run("grep -l 'NSpid:.*[0-9][[:space:]]1$' /proc/[0-9]*/status | cut -d/ -f3")
-    host.run(f"kill -TERM {init}")
+    # -s, as other processes may end between the glob and the read.
+    init = host.run("grep -ls 'NSpid:.*[0-9][[:space:]]1$' /proc/[0-9]*/status | cut -d/ -f3")
+    host.run(f"kill -TERM {int(init)}")
     host.wait_until("test -s /box/status")
     assert (host.read("/box/status"), host.read("/box/order")) == ("0", "action,term")
     return host.read("/box/log")

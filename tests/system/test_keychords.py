@@ -31,7 +31,7 @@ def test_a_chord_fires_once_on_a_keyboard_that_comes_later(boot):
     guest.press("f1")
     guest.wait_for_prop("init.svc.single", "stopped")
     assert guest.read("/fired") == "both\nsingle"
-    assert "/dev/input" not in guest.run("ls -l /proc/1/fd")
+    assert "/dev/input" not in guest.attempt("ls -l /proc/1/fd")[1]
 
 
 def test_androids_driver_is_used_where_it_exists(boot):

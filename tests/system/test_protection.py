@@ -146,7 +146,8 @@ def test_a_persistent_set_needs_its_disk_and_spares_what_is_on_it(boot, tmp_path
     guest = boot(RC, WITH_UEVENTD, DISK_MODULES, disks=[ext4_disk(tmp_path / "disk")])
     guest.wait_until("test -b /dev/vda")
     assert mount_all(guest, "/dev/vda /data ext4 defaults defaults")
-    guest.run("setprop load 1; getprop --wait loaded 1; setprop persist.old 1; umount /data")
+    guest.run("setprop load 1; getprop --wait loaded 1; setprop persist.old 1")
+    guest.wait_until("umount /data")
 
     assert mount_all(guest, "/dev/absent /data ext4 defaults nofail")
     guest.run("setprop load 2; getprop --wait loaded 2")
