@@ -243,7 +243,9 @@ class Guest:
 
     def footprint(self):
         """What PID 1 holds. The least of several counts, as clients come and go."""
-        held = self.run("for i in 1 2 3; do ls /proc/1/fd | wc -l; done | sort -n | head -1")
+        held = self.run(
+            "for i in 1 2 3; do ls /proc/1/fd 2> /dev/null | wc -l; done | sort -n | head -1"
+        )
         status = self.status_of(1)
         return Footprint(int(held), sum(int(status[f].split()[0]) for f in ("RssAnon", "RssShmem")))
 
