@@ -9,6 +9,7 @@
 #include <termios.h>
 
 #include "lib/clock.h"
+#include "lib/escape.h"
 #include "lib/files.h"
 #include "lib/ring.h"
 #include "lib/strings.h"
@@ -85,12 +86,8 @@ struct line {
 /* What a client or a file put into the text must not forge lines or drive the terminal. */
 static void finish_line(struct line *line)
 {
-    char *at = line->bytes + PREFIX_ROOM;
-    for (; *at; at++)
-        if ((unsigned char)*at < ' ' || *at == 0x7f)
-            *at = '?';
-    *at = '\n';
-    line->end = (size_t)(at + 1 - line->bytes);
+    line->end = PREFIX_ROOM + mask_controls(line->bytes + PREFIX_ROOM);
+    line->bytes[line->end++] = '\n';
 }
 
 static char *prepend(char *start, const char *text)
@@ -222,12 +219,14 @@ bool log_stream_is_pipe(void)
 
 void log_to_console(const char *text)
 {
-    char levels[64];
+    char levels[64], line[LINE_SIZE];
     log_fatal("%s", text);
     if (!sink.is_kmsg || attribute_read("/proc/sys/kernel/printk", levels) < 0 ||
         number_after(levels, "") > LOG_LEVEL_FATAL)
         return;
     AUTO_CLOSE int fd = open("/dev/console", O_WRONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    if (dprintf(fd, "%s: %s\n", sink.program, text) > 0)
+    COPY(line, text);
+    mask_controls(line);
+    if (dprintf(fd, "%s: %s\n", sink.program, line) > 0)
         tcdrain(fd);
 }

@@ -49,16 +49,12 @@ static int sorted_records(struct view *view, struct vector *records)
     return error < 0 ? program_error("cannot list all properties: %s", strerror(-error)) : 0;
 }
 
-/* Any user may be able to set a value, so a terminal gets it defused. Scripts get it exact. */
+/* Any user may be able to set a value. It must neither add a line nor drive a terminal. */
 static void print_text(const char *text, bool json)
 {
-    static int is_terminal = -1;
-    if (is_terminal < 0)
-        is_terminal = isatty(STDOUT_FILENO);
     AUTO_BUFFER struct buffer escaped = { 0 };
-    if (json || is_terminal)
-        escape_text(&escaped, json ? ESCAPE_JSON : ESCAPE_TERMINAL, text);
-    fputs(json || is_terminal ? buffer_text(&escaped) : text, stdout);
+    escape_text(&escaped, json ? ESCAPE_JSON : ESCAPE_TERMINAL, text);
+    fputs(buffer_text(&escaped), stdout);
 }
 
 static void print_pair(const char *name, const char *value, bool json)
@@ -144,18 +140,23 @@ static int getprop_main(int argc, char **argv)
     const char *name = operands[0];
     if (!name)
         return list(view, json, facet);
-    if (wait && !view_wait_for(view, name, operands[1], timeout_ns < 0 ? 0 : now_ns() + timeout_ns))
-        return program_error("timed out waiting for %s; it is '%s'", name,
-                             get_system_property(NULL, name) ?: "");
+    if (wait &&
+        !view_wait_for(view, name, operands[1], timeout_ns < 0 ? 0 : now_ns() + timeout_ns)) {
+        AUTO_BUFFER struct buffer found = { 0 };
+        escape_text(&found, ESCAPE_TERMINAL, get_system_property(NULL, name) ?: "");
+        return program_error("timed out waiting for %s; it is '%s'", name, buffer_text(&found));
+    }
 
     const char *value = facet ? facet_of(view, name, facet) : get_system_property(NULL, name);
     if (operands[1] && (wait || !value || !*value))
         value = operands[1];
     if (json) {
         print_json_object(name, value);
-    } else {
+    } else if (isatty(STDOUT_FILENO)) {
         print_text(value ?: "", false);
         putchar('\n');
+    } else {
+        puts(value ?: "");
     }
     return EXIT_SUCCESS;
 }

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
+#include "lib/escape.h"
 #include "lib/files.h"
 #include "lib/log.h"
 #include "lib/ring.h"
@@ -52,7 +53,7 @@ static bool send_to_syslog(const struct stream *stream)
                    &(struct timeval){ .tv_sec = SYSLOG_PATIENCE_SECONDS }, sizeof(struct timeval));
     }
     FORMAT(message, "<30>%s: %s", stream->name, stream->line);
-    return sendto(fd, message, strlen(message), MSG_NOSIGNAL, (struct sockaddr *)&address,
+    return sendto(fd, message, mask_controls(message), MSG_NOSIGNAL, (struct sockaddr *)&address,
                   sizeof(address)) >= 0;
 }
 
@@ -70,7 +71,8 @@ static void copy_lines(struct stream *stream, const struct log_order *order, con
             stream->line[stream->length++] = bytes[i] ?: '?';
         if (bytes[i] != '\n' && stream->length < LINE_SIZE - 1)
             continue;
-        stream->line[stream->length] = '\0';
+        bool ends_in_crlf = stream->length > 0 && stream->line[stream->length - 1] == '\r';
+        stream->line[stream->length - ends_in_crlf] = '\0';
         if (order->to_kmsg)
             log_for(stream->name, stream->line);
         if (order->to_syslog && !send_to_syslog(stream))

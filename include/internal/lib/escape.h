@@ -11,3 +11,9 @@ enum escape_style {
 
 void escape_bytes(struct buffer *out, enum escape_style style, const char *bytes, size_t length);
 void escape_text(struct buffer *out, enum escape_style style, const char *text);
+
+/*
+ * For a line of a log, in place: whatever could end the line or drive a terminal becomes '?'.
+ * Returns the length, which does not change.
+ */
+size_t mask_controls(char *text);
