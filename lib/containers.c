@@ -149,6 +149,22 @@ bool map_put(struct map *map, const char *key, void *value)
     return true;
 }
 
+void map_remove(struct map *map, const char *key)
+{
+    struct map_slot *slot = map->count ? map_find_slot(map, key) : NULL;
+    if (!slot || !slot->key)
+        return;
+    *slot = (struct map_slot){ 0 };
+    map->count--;
+    /* A search stops at an empty slot, so the entries behind this one are placed anew. */
+    size_t mask = map->capacity - 1;
+    for (size_t i = (size_t)(slot - map->slots + 1) & mask; map->slots[i].key; i = (i + 1) & mask) {
+        struct map_slot moved = map->slots[i];
+        map->slots[i] = (struct map_slot){ 0 };
+        *map_find_slot(map, moved.key) = moved;
+    }
+}
+
 void map_free(struct map *map)
 {
     free(map->slots);

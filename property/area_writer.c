@@ -260,7 +260,7 @@ static void publish(_Atomic uint32_t *word, uint32_t value)
     syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
 }
 
-static void announce_change(struct area_writer *writer)
+void area_writer_announce(struct area_writer *writer)
 {
     writer = writer->announcer ?: writer;
     _Atomic uint32_t *serial = &writer->area.header->serial;
@@ -310,7 +310,7 @@ int area_writer_set(struct area_writer *writer, const char *name, const char *va
     uint32_t record = writer->index[place.entry].record = add_record(writer, name, value);
     atomic_store_explicit(&node_of(writer, place.entry)->record, record, memory_order_release);
     table_keep_up(writer, record);
-    announce_change(writer);
+    area_writer_announce(writer);
     return 0;
 }
 
@@ -328,7 +328,7 @@ void area_writer_update(struct area_writer *writer, struct area_record *record, 
     /* Readers up to Android 10 sleep on a dirty word, so this one is woken too. */
     publish(&record->serial,
             (uint32_t)length << SERIAL_LENGTH_SHIFT | ((serial + 1) & COUNTER_MASK));
-    announce_change(writer);
+    area_writer_announce(writer);
 }
 
 static int attach(struct area_writer *writer, int fd, size_t size)

@@ -3,7 +3,9 @@
 
 #include "lib/clock.h"
 #include "lib/escape.h"
+#include "lib/files.h"
 #include "lib/strings.h"
+#include "property/link_files.h"
 #include "property/tools.h"
 #include "property/view.h"
 
@@ -30,23 +32,26 @@ static struct view *open_view(void)
     return view;
 }
 
-static void collect(const struct area_record *record, void *records)
+static void collect(const struct area_record *record, void *names)
 {
-    if (!vector_push(records, (void *)record))
+    char *name = strdup(record->name);
+    if (!name || !vector_push(names, name))
         exit(program_error("out of memory"));
 }
 
-static int compare_records(const void *a, const void *b)
+static int compare_names(const void *a, const void *b)
 {
-    return strcmp((*(struct area_record *const *)a)->name, (*(struct area_record *const *)b)->name);
+    return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-static int sorted_records(struct view *view, struct vector *records)
+int system_properties_list(struct vector *names)
 {
-    int error = view_each(view, collect, records);
-    if (records->count > 1)
-        qsort(records->items, records->count, sizeof(void *), compare_records);
-    return error < 0 ? program_error("cannot list all properties: %s", strerror(-error)) : 0;
+    struct view *view = view_shared();
+    folder_list(LINK_FILES_FOLDER, names);
+    int error = view ? view_each(view, collect, names) : -errno;
+    if (names->count > 1)
+        qsort(names->items, names->count, sizeof(void *), compare_names);
+    return error;
 }
 
 /* Any user may be able to set a value. It must neither add a line nor drive a terminal. */
@@ -85,22 +90,18 @@ static const char *facet_of(const struct view *view, const char *name, char face
 
 static int list(struct view *view, bool json, char facet)
 {
-    struct vector records = { 0 };
-    int status = sorted_records(view, &records);
+    AUTO_STRINGS struct vector names = { 0 };
+    int error = system_properties_list(&names);
     const char *separator = "\n  ";
     fputs(json ? "{" : "", stdout);
-    vector_each(struct area_record, record, &records) {
-        char scratch[PROPERTY_VALUE_SIZE];
+    vector_each(char, name, &names) {
         fputs(json ? separator : "", stdout);
-        print_pair(record->name,
-                   facet ? facet_of(view, record->name, facet)
-                         : area_value(view_area_of(view, record), record, scratch, NULL),
+        print_pair(name, facet ? facet_of(view, name, facet) : property_text(&system_properties, name),
                    json);
         separator = ",\n  ";
     }
     fputs(json ? "\n}\n" : "", stdout);
-    vector_free(&records);
-    return status;
+    return error < 0 ? program_error("cannot list all properties: %s", strerror(-error)) : 0;
 }
 
 static int getprop_main(int argc, char **argv)
@@ -177,7 +178,17 @@ struct watcher {
     bool json, report;
     struct map serials; /* name -> the serial last seen */
     struct arena arena;
+    struct map link_values; /* name -> value, for what was in a file at the last look */
+    struct arena link_arena;
 };
+
+static void report_change(const struct watcher *watcher, const char *name, const char *value)
+{
+    if (watcher->report && watcher->json)
+        print_json_object(name, value);
+    else if (watcher->report)
+        print_pair(name, value, false);
+}
 
 static void look_at(const struct area_record *record, void *context)
 {
@@ -193,10 +204,38 @@ static void look_at(const struct area_record *record, void *context)
                    !map_put(&watcher->serials, record->name, known)))
         exit(program_error("out of memory"));
     *known = serial;
-    if (watcher->report && watcher->json)
-        print_json_object(record->name, value);
-    else if (watcher->report)
-        print_pair(record->name, value, false);
+    report_change(watcher, record->name, value);
+}
+
+static void look_at_link_files(struct watcher *watcher)
+{
+    struct map values = { 0 }, *before = &watcher->link_values;
+    struct arena arena = { 0 };
+    AUTO_FOLDER struct folder folder;
+    folder_open(&folder, AT_FDCWD, LINK_FILES_FOLDER);
+    for (const char *name; (name = folder_next(&folder));) {
+        char value[PROPERTY_VALUE_SIZE];
+        if (!after_prefix(name, watcher->prefix) || !link_file_read(name, value))
+            continue;
+        char *key = arena_string(&arena, name), *copy = arena_string(&arena, value);
+        if (!key || !copy || !map_put(&values, key, copy))
+            exit(program_error("out of memory"));
+        if (!equal(map_get(before, name) ?: "", value))
+            report_change(watcher, name, value);
+    }
+    for (size_t i = 0; i < before->capacity; i++)
+        if (before->slots[i].key && !map_get(&values, before->slots[i].key))
+            report_change(watcher, before->slots[i].key, "");
+    map_free(before);
+    arena_free(&watcher->link_arena);
+    watcher->link_values = values;
+    watcher->link_arena = arena;
+}
+
+static bool look_at_all(struct watcher *watcher)
+{
+    look_at_link_files(watcher);
+    return view_each(watcher->view, look_at, watcher) == 0 && fflush(stdout) == 0;
 }
 
 static int watchprops_main(int argc, char **argv)
@@ -214,9 +253,7 @@ static int watchprops_main(int argc, char **argv)
     if (!watcher.view)
         return EXIT_FAILURE;
     const _Atomic uint32_t *serial = &watcher.view->main.header->serial;
-    for (uint32_t seen = *serial;
-         view_each(watcher.view, look_at, &watcher) == 0 && fflush(stdout) == 0;
-         watcher.report = true)
+    for (uint32_t seen = *serial; look_at_all(&watcher);         watcher.report = true)
         serial_wait(serial, &seen, 0);
     return program_error("cannot go on listing properties");
 }

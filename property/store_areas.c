@@ -2,9 +2,12 @@
 #include "lib/android.h"
 #include "lib/files.h"
 #include "lib/log.h"
+#include "property/link_files.h"
 #include "property/store_internal.h"
 
 #define SHORT_NAME_MAX 31
+#define DEPARTED_LINKS_MAX 64
+#define LINK_FILES_MAX 16384
 
 static const struct area_writer *writer_of(const struct property_store *store, const char *name)
 {
@@ -15,7 +18,9 @@ const char *store_get(struct property_store *store, const char *name)
 {
     const struct area_writer *writer = writer_of(store, name);
     const struct area_record *record = writer ? area_writer_find(writer, name) : NULL;
-    return record ? area_value(&writer->area, record, store->scratch, NULL) : NULL;
+    if (record)
+        return area_value(&writer->area, record, store->scratch, NULL);
+    return store->is_offline ? NULL : link_file_read(name, store->scratch);
 }
 
 bool store_has_room_for(const struct property_store *store, const char *name)
@@ -39,12 +44,41 @@ static bool is_named_by_init(const char *name)
     return false;
 }
 
+/*
+ * A record in the area is there for good. So once many interfaces have gone and left theirs behind,
+ * new ones get files. Those are limited too, as any user may have the right to set such names.
+ */
+static int write_link(struct property_store *store, const char *name, const char *value,
+                      bool is_own)
+{
+    const char *old = store_get(store, name);
+    bool has_record = area_writer_find(&store->writer, name);
+    if (!has_record && (old || store->departed_links >= DEPARTED_LINKS_MAX)) {
+        if (!old && *value && store->link_files >= LINK_FILES_MAX)
+            return -ENOSPC;
+        int error = link_file_write(name, value);
+        if (error == 0 && !old && *value)
+            store->link_files++;
+        else if (error == 0 && old && !*value && store->link_files > 0)
+            store->link_files--;
+        area_writer_announce(&store->writer);
+        return error;
+    }
+    if (old && *old && !*value)
+        store->departed_links++;
+    else if (old && !*old && *value && store->departed_links > 0)
+        store->departed_links--;
+    return area_writer_set(&store->writer, name, value, is_own);
+}
+
 int store_write(struct property_store *store, const char *name, const char *value, bool is_own)
 {
     struct area_writer *writer = &store->writer;
     if (is_own && store_keeps_names_short(store) && strlen(name) > SHORT_NAME_MAX &&
         is_named_by_init(name))
         return 0;
+    if (link_file_can_hold(name) && !store->contexts.info && !store->is_offline)
+        return write_link(store, name, value, is_own);
     int error = store->contexts.info ? context_areas_open(&store->contexts, name, &writer) : 0;
     return error < 0 ? error : area_writer_set(writer, name, value, is_own);
 }

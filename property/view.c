@@ -6,6 +6,7 @@
 
 #include "lib/clock.h"
 #include "lib/strings.h"
+#include "property/link_files.h"
 #include "property/area_table.h"
 
 static int open_serialized(struct view *view)
@@ -171,7 +172,8 @@ const struct area *view_area_of(const struct view *view, const struct area_recor
 const char *view_get(struct view *view, const char *name, char scratch[PROPERTY_VALUE_SIZE])
 {
     const struct area_record *record = view_find(view, name);
-    return record ? area_value(view_area_of(view, record), record, scratch, NULL) : NULL;
+    return record ? area_value(view_area_of(view, record), record, scratch, NULL)
+ : link_file_read(name, scratch);
 }
 
 struct listing {
@@ -227,7 +229,7 @@ bool view_wait_for(struct view *view, const char *name, const char *value, int64
         uint32_t seen = atomic_load_explicit(word, memory_order_acquire);
         const struct area_record *record = view_find(view, name);
         char scratch[PROPERTY_VALUE_SIZE];
-        const char *current = "";
+        const char *current = record ? "" : link_file_read(name, scratch) ?: "";
         if (record) {
             word = &record->serial;
             seen = atomic_load_explicit(word, memory_order_acquire);

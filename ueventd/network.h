@@ -1,6 +1,6 @@
 /*
- * Shows network interfaces to init: net.link.NAME, net.online,
- * and an event as each comes and goes.
+ * Follows the network's interfaces. It applies their sysctl.d settings, and shows them to init:
+ * net.link.NAME, net.online, and an event as each comes and goes.
  */
 #pragma once
 
@@ -8,8 +8,13 @@
 #include "lib/loop.h"
 
 struct network {
+    struct loop *loop;
     struct watch socket;
-    struct vector names; /* of the interfaces that have a property */
+    struct map interfaces; /* by index */
+    bool shows, is_starting, is_online;
+    struct timer route_timer;
+    int64_t next_route_look_ns;
 };
 
-int network_start(struct network *network, struct loop *loop);
+/* Without `shows` it only applies the settings. */
+int network_start(struct network *network, struct loop *loop, bool shows);

@@ -133,9 +133,9 @@ static void coldplug(struct daemon *daemon, int android_release)
     manager->is_coldplug = manager->has_new_database = false;
     if (manager->rules.loads_modules)
         nodes_add_static(manager);
-    /* An SELinux policy that was written without this would only refuse it. */
-    if (manager->is_linux && !security_is_active() &&
-        (error = network_start(&daemon->network, &daemon->loop)) < 0)
+    /* An SELinux policy that was written without the properties would only refuse them. */
+    if (manager->is_linux &&
+        (error = network_start(&daemon->network, &daemon->loop, !security_is_active())) < 0)
         log_info("cannot watch the network's interfaces: %s", strerror(-error));
     if (coldplug_tells_of_nodes(android_release) &&
         !system_properties.get(&system_properties, COLDPLUG_NODES_PROPERTY))

@@ -5,6 +5,7 @@
 #include "init/setup/logins.h"
 #include "init/setup/settings.h"
 #include "init/setup/tmpfiles.h"
+#include "lib/sysctl.h"
 
 #define COMMAND(function, work)                                                                    \
     static int function(struct command_call *call)                                                 \
@@ -28,7 +29,7 @@ COMMAND(run_record_shutdown, logins_record_shutdown)
 COMMAND(run_save_clock, saved_clock_save)
 COMMAND(run_save_random_seed, random_seed_save)
 LOGGING_COMMAND(run_load_modules, settings_load_modules)
-LOGGING_COMMAND(run_load_sysctl, settings_load_sysctl)
+LOGGING_COMMAND(run_load_sysctl, sysctl_load)
 LOGGING_COMMAND(run_make_tmpfiles, tmpfiles_make)
 
 /* clang-format off */

@@ -1,6 +1,5 @@
 #include "init/setup/settings.h"
 
-#include <glob.h>
 #include <limits.h>
 
 #include "lib/config_folders.h"
@@ -41,63 +40,6 @@ int settings_load_hostname(struct failure *failure)
     return *name ? explain_call(failure, sethostname(name, strlen(name)),
                                 "cannot set the host's name")
                  : 0;
-}
-
-/* With a dot for the first separator, dots and slashes have each other's meaning. */
-static void key_to_path(char *key)
-{
-    if (key[strcspn(key, "./")] != '.')
-        return;
-    for (; *key; key++)
-        *key = (char)(*key == '.' ? '/' : *key == '/' ? '.' : *key);
-}
-
-struct sysctls {
-    struct arena arena;
-    struct map named; /* the paths that some line names without a pattern */
-    bool only_notes_names;
-};
-
-static int apply_sysctl(char *line, void *context, struct failure *failure)
-{
-    struct sysctls *sysctls = context;
-    bool is_optional = *line == '-';
-    char *value = line + is_optional, *key = trim(strsep(&value, "="));
-    key_to_path(key);
-    char *path = arena_format(&sysctls->arena, "/proc/sys/%s", key + (*key == '/'));
-    bool is_pattern = strpbrk(key, "*?[");
-    if (!path)
-        return fail_no_memory(failure);
-    if (sysctls->only_notes_names)
-        return is_pattern || map_put(&sysctls->named, path, path) ? 0 : fail_no_memory(failure);
-    if (!value || strstr(key, ".."))
-        return is_optional ? 0 : fail(failure, "expected KEY = VALUE");
-    value = trim(value);
-    int error = is_pattern ? 0 : attribute_write(path, *value ? value : "\n");
-    glob_t found = { 0 };
-    if (is_pattern && glob(path, 0, NULL, &found) == 0) {
-        for (size_t i = 0; i < found.gl_pathc; i++)
-            error = map_get(&sysctls->named, found.gl_pathv[i]) ? error : attribute_write(found.gl_pathv[i], value) ?: error;
-        globfree(&found);
-    }
-    if (error == -ENOENT && !is_optional)
-        return failure_set(failure, "this kernel has no %s", path), -ENOTSUP;
-    return explain(failure, is_optional ? 0 : error, "cannot set %s", path);
-}
-
-void settings_load_sysctl(void)
-{
-    AUTO_STRINGS struct vector paths = { 0 };
-    struct sysctls sysctls = { 0 };
-    config_folders_list("sysctl.d", &paths);
-    for (int pass = 0; pass < 2; pass++) {
-        sysctls.only_notes_names = pass == 0;
-        vector_each(char, path, &paths)
-            settings_each_line(path, apply_sysctl, &sysctls);
-        settings_each_line("/etc/sysctl.conf", apply_sysctl, &sysctls);
-    }
-    map_free(&sysctls.named);
-    arena_free(&sysctls.arena);
 }
 
 static int load_module(char *line, void *context, struct failure *failure)

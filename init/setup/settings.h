@@ -10,5 +10,4 @@ typedef int line_handler(char *line, void *context, struct failure *failure);
 void settings_each_line(const char *path, line_handler *handle, void *context);
 
 int settings_load_hostname(struct failure *failure);
-void settings_load_sysctl(void);
 void settings_load_modules(void);

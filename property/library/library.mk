@@ -1,7 +1,8 @@
 # The client library: $(BUILD)/lib for this toolchain, and on Debian $(BUILD)/lib-glibc beside it.
 
 LIBRARY_SOURCES := $(wildcard property/library/*.c) property/area.c property/view.c \
-	property/property_info.c property/client.c lib/sockets.c lib/strings.c
+	property/property_info.c property/link_files.c property/client.c \
+	lib/sockets.c lib/strings.c
 LIBRARY_FILES := libainit.a libainit.so.0 libainit.so
 OBJCOPY ?= $(CROSS)objcopy
 

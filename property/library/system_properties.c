@@ -2,6 +2,7 @@
 
 #include "lib/clock.h"
 #include "lib/strings.h"
+#include "property/link_files.h"
 #include "property/protocol.h"
 #include "property/view.h"
 
@@ -36,7 +37,7 @@ int __system_property_get(const char *name, char *value)
     if (pi)
         return __system_property_read(pi, NULL, value);
     value[0] = '\0';
-    return 0;
+    return name && link_file_read(name, value) ? (int)strlen(value) : 0;
 }
 
 void __system_property_read_callback(const prop_info *pi,

@@ -53,6 +53,7 @@ struct map {
 void *map_get(const struct map *map, const char *key);
 /* Replacing the value of a key that is there cannot fail. */
 bool map_put(struct map *map, const char *key, void *value);
+void map_remove(struct map *map, const char *key);
 void map_free(struct map *map);
 
 /* Growing bytes with a NUL behind them. After a failed append, `failed` stays set. */

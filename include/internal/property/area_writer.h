@@ -30,6 +30,8 @@ struct area_record *area_writer_find(const struct area_writer *writer, const cha
 int area_writer_set(struct area_writer *writer, const char *name, const char *value,
                     bool use_reserve);
 void area_writer_update(struct area_writer *writer, struct area_record *record, const char *value);
+/* Wakes those who wait for any change. A set or an update does so by itself. */
+void area_writer_announce(struct area_writer *writer);
 /* Around a burst of changes: those who wait for any change are woken once, at its end. */
 void area_writer_hold_wakeups(struct area_writer *writer, bool hold);
 

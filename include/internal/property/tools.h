@@ -15,3 +15,5 @@ bool system_spares_host(void);
 
 /* The running system's properties, for processes other than init. */
 extern const struct property_source system_properties;
+/* Their names, sorted, each allocated. It exits if memory runs out. */
+int system_properties_list(struct vector *names);
