@@ -96,7 +96,8 @@ static int list(struct view *view, bool json, char facet)
     fputs(json ? "{" : "", stdout);
     vector_each(char, name, &names) {
         fputs(json ? separator : "", stdout);
-        print_pair(name, facet ? facet_of(view, name, facet) : property_text(&system_properties, name),
+        print_pair(name,
+                   facet ? facet_of(view, name, facet) : property_text(&system_properties, name),
                    json);
         separator = ",\n  ";
     }
@@ -253,7 +254,7 @@ static int watchprops_main(int argc, char **argv)
     if (!watcher.view)
         return EXIT_FAILURE;
     const _Atomic uint32_t *serial = &watcher.view->main.header->serial;
-    for (uint32_t seen = *serial; look_at_all(&watcher);         watcher.report = true)
+    for (uint32_t seen = *serial; look_at_all(&watcher); watcher.report = true)
         serial_wait(serial, &seen, 0);
     return program_error("cannot go on listing properties");
 }

@@ -194,6 +194,7 @@ int store_resume_persistent(struct property_store *store, const char *folder,
 void store_start(struct property_store *store, struct loop *loop)
 {
     store->source.get = source_get;
+    store->has_link_files = getpid() == 1;
     store->persist.loop = loop;
     store->persist.on_saved = store_on_saved;
     store_show(store, "ro.property_service.version", "2");

@@ -20,7 +20,7 @@ const char *store_get(struct property_store *store, const char *name)
     const struct area_record *record = writer ? area_writer_find(writer, name) : NULL;
     if (record)
         return area_value(&writer->area, record, store->scratch, NULL);
-    return store->is_offline ? NULL : link_file_read(name, store->scratch);
+    return store->has_link_files ? link_file_read(name, store->scratch) : NULL;
 }
 
 bool store_has_room_for(const struct property_store *store, const char *name)
@@ -54,13 +54,13 @@ static int write_link(struct property_store *store, const char *name, const char
     const char *old = store_get(store, name);
     bool has_record = area_writer_find(&store->writer, name);
     if (!has_record && (old || store->departed_links >= DEPARTED_LINKS_MAX)) {
-        if (!old && *value && store->link_files >= LINK_FILES_MAX)
+        if (!old && *value && store->link_file_count >= LINK_FILES_MAX)
             return -ENOSPC;
         int error = link_file_write(name, value);
         if (error == 0 && !old && *value)
-            store->link_files++;
-        else if (error == 0 && old && !*value && store->link_files > 0)
-            store->link_files--;
+            store->link_file_count++;
+        else if (error == 0 && old && !*value && store->link_file_count > 0)
+            store->link_file_count--;
         area_writer_announce(&store->writer);
         return error;
     }
@@ -77,7 +77,7 @@ int store_write(struct property_store *store, const char *name, const char *valu
     if (is_own && store_keeps_names_short(store) && strlen(name) > SHORT_NAME_MAX &&
         is_named_by_init(name))
         return 0;
-    if (link_file_can_hold(name) && !store->contexts.info && !store->is_offline)
+    if (store->has_link_files && !store->contexts.info && link_file_can_hold(name))
         return write_link(store, name, value, is_own);
     int error = store->contexts.info ? context_areas_open(&store->contexts, name, &writer) : 0;
     return error < 0 ? error : area_writer_set(writer, name, value, is_own);

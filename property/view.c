@@ -6,8 +6,8 @@
 
 #include "lib/clock.h"
 #include "lib/strings.h"
-#include "property/link_files.h"
 #include "property/area_table.h"
+#include "property/link_files.h"
 
 static int open_serialized(struct view *view)
 {
@@ -173,7 +173,7 @@ const char *view_get(struct view *view, const char *name, char scratch[PROPERTY_
 {
     const struct area_record *record = view_find(view, name);
     return record ? area_value(view_area_of(view, record), record, scratch, NULL)
- : link_file_read(name, scratch);
+                  : link_file_read(name, scratch);
 }
 
 struct listing {

@@ -14,8 +14,6 @@
 #include "on_disk.h"
 #include "ueventd/modules.h"
 
-static const char *const tags[] = { "LABEL=", "UUID=", "PARTLABEL=", "PARTUUID=" };
-
 static int class_attribute(const char *class, const char *device, const char *name, char value[64])
 {
     char path[PATH_MAX];
@@ -75,6 +73,17 @@ int block_probe(const char *path, struct block_identity *identity)
     return 0;
 }
 
+static int open_disk(const char *name, unsigned *sector_size)
+{
+    char path[PATH_MAX];
+    int fd = block_node_of(name, path, sizeof(path)) < 0
+                 ? -1
+                 : open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (ioctl(fd, BLKSSZGET, sector_size) < 0)
+        *sector_size = 512;
+    return fd;
+}
+
 static int open_disk_of(const char *partition, unsigned *sector_size)
 {
     char path[PATH_MAX], target[PATH_MAX];
@@ -84,41 +93,100 @@ static int open_disk_of(const char *partition, unsigned *sector_size)
     if (!slash)
         return -ENOENT;
     *slash = '\0';
-    int fd = block_node_of(base_name(target), path, sizeof(path)) < 0
-                 ? -1
-                 : open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    if (ioctl(fd, BLKSSZGET, sector_size) < 0)
-        *sector_size = 512;
-    return fd;
+    return open_disk(base_name(target), sector_size);
+}
+
+static bool read_number(const char *name, const char *attribute, int64_t max, int64_t *number)
+{
+    char value[64];
+    return class_attribute("block", name, attribute, value) > 0 &&
+           parse_integer(value, 10, 0, max, number);
+}
+
+/* False for what is no partition. Its name is kept in `event`. */
+static bool read_partition(const char *name, struct kernel_partition *partition, char event[KIB])
+{
+    char path[PATH_MAX];
+    int64_t number, start, size;
+    if (!read_number(name, "partition", INT_MAX, &number) ||
+        !read_number(name, "start", INT64_MAX / 512, &start) ||
+        !read_number(name, "size", INT64_MAX / 512, &size))
+        return false;
+    FORMAT(path, "/sys/class/block/%s/uevent", name);
+    char *line =
+        attribute_read_at(AT_FDCWD, path, event, KIB) > 0 ? strstr(event, "\nPARTNAME=") : NULL;
+    if (line)
+        *strchrnul(line + 1, '\n') = '\0';
+    *partition = (struct kernel_partition){ (unsigned)number, (uint64_t)start * 512,
+                                            line ? line + strlen("\nPARTNAME=") : NULL,
+                                            (uint64_t)size * 512 };
+    return true;
 }
 
 /* Does nothing for what is no partition. */
 static void identify_partition(const char *name, struct block_identity *identity)
 {
-    char path[PATH_MAX], value[64], event[KIB];
-    int number;
-    int64_t start;
-    if (class_attribute("block", name, "partition", value) <= 0 ||
-        !parse_int(value, 1, INT_MAX, &number) ||
-        class_attribute("block", name, "start", value) <= 0 ||
-        !parse_integer(value, 10, 0, INT64_MAX / 512, &start))
+    char event[KIB];
+    struct kernel_partition partition;
+    if (!read_partition(name, &partition, event))
         return;
-    FORMAT(path, "/sys/class/block/%s/uevent", name);
-    char *line = attribute_read(path, event) > 0 ? strstr(event, "\nPARTNAME=") : NULL;
-    if (line)
-        *strchrnul(line + 1, '\n') = '\0';
-    struct kernel_partition partition = { (unsigned)number, (uint64_t)start * 512,
-                                          line ? line + strlen("\nPARTNAME=") : NULL };
     unsigned sector_size = 512;
     AUTO_CLOSE int disk = open_disk_of(name, &sector_size);
     partition_identify(disk, sector_size, &partition, identity);
+}
+
+void block_list_partitions(const char *disk, struct vector *names)
+{
+    char path[PATH_MAX];
+    FORMAT(path, "/sys/class/block/%s", disk);
+    folder_list(path, names);
+    for (size_t i = names->count; i-- > 0;) {
+        if (!after_prefix(names->items[i], disk)) {
+            free(names->items[i]);
+            vector_remove(names, i);
+        }
+    }
+}
+
+/*
+ * To read a table, the kernel removes all partitions and adds them again. A program that opens one
+ * just then would fail, or make a plain file in its place. So a table that it has is not read
+ * again.
+ */
+void block_update_partitions(const char *disk)
+{
+    AUTO_STRINGS struct vector names = { 0 };
+    struct arena arena = { 0 };
+    struct vector partitions = { 0 };
+    unsigned sector_size;
+    AUTO_CLOSE int fd = disk_has_medium(disk) ? open_disk(disk, &sector_size) : -1;
+    if (fd < 0)
+        return;
+    block_list_partitions(disk, &names);
+    vector_each(char, name, &names) {
+        struct kernel_partition *partition = arena_alloc(&arena, sizeof(*partition));
+        char *event = arena_alloc(&arena, KIB);
+        if (partition && event && read_partition(name, partition, event))
+            vector_push(&partitions, partition);
+    }
+    /* The kernel refuses while a partition is in use, and on a device that takes none. */
+    if (names.count == 0 || !partition_table_matches(fd, sector_size, &partitions))
+        ioctl(fd, BLKRRPART);
+    vector_free(&partitions);
+    arena_free(&arena);
+}
+
+bool disk_has_medium(const char *name)
+{
+    int64_t size;
+    return read_number(name, "size", INT64_MAX, &size) && size > 0;
 }
 
 int block_identify(const char *name, struct block_identity *identity)
 {
     char path[PATH_MAX], value[64];
     /* Opening a drive without a medium, or a suspended mapping, would only take time. */
-    if (class_attribute("block", name, "size", value) <= 0 || equal(value, "0") ||
+    if (!disk_has_medium(name) ||
         (class_attribute("block", name, "dm/suspended", value) > 0 && equal(value, "1")))
         return -ENOMEDIUM;
     int error = block_node_of(name, path, sizeof(path));
@@ -143,51 +211,12 @@ bool block_shares_disk_with(const char *name, const char *partition_uuid)
     return false;
 }
 
-bool block_is_tag(const char *text)
-{
-    for (size_t i = 0; i < ARRAY_SIZE(tags); i++)
-        if (after_prefix(text, tags[i]))
-            return true;
-    return false;
-}
-
-static bool has_tag(const struct block_identity *identity, const char *tag)
-{
-    const char *values[] = { identity->label, identity->uuid, identity->partition_label,
-                             identity->partition_uuid };
-    for (size_t i = 0; i < ARRAY_SIZE(tags); i++) {
-        const char *wanted = after_prefix(tag, tags[i]);
-        if (wanted)
-            return *wanted && (ends_with(tags[i], "UUID=") ? strcasecmp(wanted, values[i])
-                                                           : strcmp(wanted, values[i])) == 0;
-    }
-    return false;
-}
-
 bool block_is_held(const char *name)
 {
     char path[PATH_MAX];
     AUTO_FOLDER struct folder holders;
     FORMAT(path, "/sys/class/block/%s/holders", name);
     return folder_open(&holders, AT_FDCWD, path) == 0 && folder_next(&holders);
-}
-
-int block_find(const char *tag, char *path, size_t size)
-{
-    AUTO_FOLDER struct folder devices;
-    int result = -ENOENT;
-    folder_open(&devices, AT_FDCWD, "/sys/class/block");
-    for (const char *name; (name = folder_next(&devices));) {
-        struct block_identity identity;
-        /* A mapping shows the same file system as the device below it, and is the one to use. */
-        if (block_identify(name, &identity) < 0 || !has_tag(&identity, tag) ||
-            (!after_prefix(tag, "PART") && block_is_held(name)))
-            continue;
-        if (result == 0)
-            return -ENOTUNIQ;
-        result = block_node_of(name, path, size);
-    }
-    return result;
 }
 
 int mtd_number_of(const char *name)

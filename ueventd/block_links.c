@@ -7,7 +7,6 @@
 #include "description.h"
 #include "lib/files.h"
 #include "lib/strings.h"
-#include "link_index.h"
 #include "manager.h"
 #include "ueventd/block.h"
 
@@ -210,83 +209,75 @@ static void list_probed_links(const struct manager *manager, const struct uevent
     add_escaped_link(links, "/dev/disk/by-partuuid", identity.partition_uuid);
 }
 
-static void read_links(struct link_index *index)
+static size_t rule_for_links(const struct manager *manager, const struct vector *links,
+                             size_t first, size_t rule)
 {
-    link_index_read(index, "/dev/disk");
-    link_index_read(index, "/dev/mapper");
-    link_index_read(index, "/dev/block");
+    for (size_t i = first; i < links->count; i++)
+        rule = rule_for_path(manager, links->items[i], rule);
+    return rule;
 }
 
-void block_links_remove(const struct manager *manager, const char *node)
+static const char *node_of(const struct uevent *event, char node[NODE_PATH_SIZE])
 {
-    AUTO_LINK_INDEX struct link_index index = { 0 };
-    read_links(&index);
-    link_index_prune(&index, manager, node, "/dev/", NULL);
+    JOIN_INTO(node, NODE_PATH_SIZE, "/dev/block/", base_name(event->devpath));
+    return node;
 }
 
-static void replace_links(const struct manager *manager, struct link_index *index, const char *node,
-                          const struct vector *links)
+void block_links_probe(struct manager *manager, struct block_facts *facts)
 {
-    /* While a device is there, its other links under /dev/block cannot go out of date. */
-    bool is_there = links->count > 0 && path_exists(node);
-    link_index_prune(index, manager, node, "/dev/disk/", links);
-    link_index_prune(index, manager, node, "/dev/mapper/", links);
-    link_index_prune(index, manager, node, is_there ? "/dev/block/mapper/" : "/dev/block/", links);
-    vector_each(char, link, links) {
-        link_add(manager, link, node);
-        link_index_add(index, link, node);
-    }
-}
-
-static void refresh(struct manager *manager, struct link_index *index,
-                    struct description *description, const char *node)
-{
-    char text[UEVENT_SIZE_MAX];
-    AUTO_STRINGS struct vector links = { 0 };
+    struct description *description = &facts->description;
+    struct vector *links = &facts->links;
+    char text[UEVENT_SIZE_MAX], node[NODE_PATH_SIZE], alias[NODE_PATH_SIZE];
     struct uevent event;
-    if (uevent_from_sysfs(&event, description->event->devpath, text)) {
-        if (manager->is_linux)
-            look_after_medium(&event, node);
-        block_links_list(manager, &event, &links);
-        size_t plain_count = links.count, rule = rule_for_path(manager, node, 0), applied;
-        for (size_t i = 0; i < plain_count; i++)
-            rule = rule_for_path(manager, links.items[i], rule);
-        applied = rule;
-        list_probed_links(manager, &event, description, &links);
-        size_t unlisted_end = links.count;
-        vector_each(char, link, &description->links)
-            add_link(&links, "%s", link);
-        for (size_t i = plain_count; i < unlisted_end; i++)
-            if (!after_prefix(links.items[i], "/dev/block/"))
-                describe_link(description, "%s", (char *)links.items[i]);
-        for (size_t i = plain_count; i < links.count; i++)
-            rule = rule_for_path(manager, links.items[i], rule);
-        if (rule != applied)
-            rule_apply_to_node(manager, rule, node);
-    }
-    replace_links(manager, index, node, &links);
+    facts->exists = uevent_from_sysfs(&event, description->event->devpath, text);
+    if (!facts->exists)
+        return;
+    node_of(&event, node);
+    JOIN(alias, "/dev/", event.devname);
+    if (manager->is_linux)
+        look_after_medium(&event, node);
+    block_links_list(manager, &event, links);
+    size_t plain_count = links->count;
+    facts->plain_rule = rule_for_links(
+        manager, links, 0, rule_for_path(manager, node, rule_for_path(manager, alias, 0)));
+    list_probed_links(manager, &event, description, links);
+    size_t unlisted_end = links->count;
+    vector_each(char, link, &description->links)
+        add_link(links, "%s", link);
+    for (size_t i = plain_count; i < unlisted_end; i++)
+        if (!after_prefix(links->items[i], "/dev/block/"))
+            describe_link(description, "%s", (char *)links->items[i]);
+    facts->rule = rule_for_links(manager, links, plain_count, facts->plain_rule);
+    device_apply_property_rules(manager, description);
 }
 
-/* Of several events for one device, each has to be passed on; else one look at it is enough. */
-void block_links_refresh(struct manager *manager, const struct vector *events)
+/* The owner changes only when the rule does, as it may have been changed on purpose since. */
+static void apply_rule(struct manager *manager, const struct block_facts *facts, const char *node)
 {
-    struct map done = { 0 };
-    AUTO_LINK_INDEX struct link_index index = { 0 };
-    read_links(&index);
-    vector_each(char, lines, events) {
-        char node[NODE_PATH_SIZE];
-        struct uevent event;
-        struct description description = { &event };
-        uevent_parse(&event, lines, strlen(lines), '\n');
-        if (!*event.devpath || (map_get(&done, event.devpath) && !manager->rules.serves_libudev))
-            continue;
-        map_put(&done, event.devpath, lines);
-        FORMAT(node, "/dev/block/%s", base_name(event.devpath));
-        if (!equal(event.action, "remove") || !manager->rules.serves_libudev)
-            refresh(manager, &index, &description, node);
-        if (manager->rules.serves_libudev)
-            device_publish(manager, &description, node);
-        description_free(&description);
-    }
-    map_free(&done);
+    struct device *device = registry_find(manager, facts->description.event);
+    size_t probed_rule = facts->rule != facts->plain_rule ? facts->rule : 0;
+    if (!device || device->probed_rule == probed_rule)
+        return;
+    device->probed_rule = probed_rule;
+    if (facts->rule > 0)
+        rule_apply_to_node(manager, facts->rule, node);
+    else if (chmod(node, 0600) == 0)
+        (void)!chown(node, 0, 0);
+}
+
+void block_links_apply(struct manager *manager, struct block_facts *facts)
+{
+    char node[NODE_PATH_SIZE];
+    apply_rule(manager, facts, node_of(facts->description.event, node));
+    links_release(manager, node, &facts->links);
+    vector_each(char, link, &facts->links)
+        link_claim(manager, link, node);
+    if (manager->rules.serves_libudev)
+        device_publish(manager, &facts->description, node);
+}
+
+void block_facts_free(struct block_facts *facts)
+{
+    vector_free_items(&facts->links);
+    description_free(&facts->description);
 }

@@ -10,6 +10,7 @@
 #include "lib/files.h"
 #include "lib/strings.h"
 #include "manager.h"
+#include "udev_database.h"
 #include "ueventd/modules.h"
 #include "ueventd/ueventd.h"
 
@@ -145,6 +146,8 @@ void manager_scan(struct manager *manager)
             nodes_follow_driver(manager, &event, true);
     }
     vector_free_items(&scan.bound);
+    if (manager->rules.serves_libudev && !manager->has_new_database)
+        udev_database_prune();
 }
 
 void devices_populate_once(const struct reader *reader)
@@ -153,8 +156,10 @@ void devices_populate_once(const struct reader *reader)
     manager_init(&manager, reader, NULL);
     manager.blocks_only = manager.rules.loads_modules = true;
     manager.is_linux = !android_release_of(reader);
+    links_adopt(&manager);
     manager_scan(&manager);
     errands_run_now(&manager.module_loads);
-    errands_run_now(&manager.disk_probes);
+    disk_probes_run_now(&manager);
+    link_claims_free(&manager);
     registry_free(&manager);
 }

@@ -62,21 +62,7 @@ void manager_init(struct manager *manager, const struct reader *reader, struct l
         .loop = loop,
         .module_loads = { "ueventd-modules", device_modules_load, manager,
                           .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },
-        .disk_probes = { "ueventd-disks", block_links_refresh, manager,
-                         .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },
     };
-}
-
-static void probe_later(struct manager *manager, const struct uevent *event)
-{
-    AUTO_BUFFER struct buffer lines = { 0 };
-    if (!memmem(event->fields, event->length, "ACTION=", strlen("ACTION=")))
-        buffer_printf(&lines, "ACTION=%s\nDEVPATH=%s\nSUBSYSTEM=block\n", event->action,
-                      event->devpath);
-    for (const char *at = event->fields; at < event->fields + event->length; at += strlen(at) + 1)
-        if (!strchr(at, '\n'))
-            buffer_printf(&lines, "%s\n", at);
-    errands_add(&manager->disk_probes, buffer_text(&lines));
 }
 
 static void publish(struct manager *manager, const struct uevent *event, const char *node)
@@ -97,9 +83,9 @@ void manager_handle(struct manager *manager, const struct uevent *event)
 
     if (added || IS_ONE_OF(event->action, "change", "online", "bind"))
         sys_rules_apply(manager, event);
-    if (removed && !is_block)
-        publish(manager, event, device ? device->node : "");
+    char old_node[NODE_PATH_SIZE] = "";
     if (device && (removed || !equal(device->devpath, event->devpath))) {
+        COPY(old_node, device->node);
         node_remove(manager, device);
         device = NULL;
     }
@@ -107,11 +93,15 @@ void manager_handle(struct manager *manager, const struct uevent *event)
         device->seen = true;
     if (has_node && (added || (!removed && !device && IS_ONE_OF(event->action, "change", "move"))))
         node_add(manager, event);
-    if (has_node && is_block)
-        probe_later(manager, event);
-    else if (!removed)
-        publish(manager, event,
-                has_node && (device = registry_find(manager, event)) ? device->node : "");
+    device = has_node ? registry_find(manager, event) : NULL;
+    if (device && is_block)
+        disk_writes_watch(manager, device);
+    if (removed)
+        publish(manager, event, old_node);
+    else if (has_node && is_block)
+        disk_probes_add(manager, event, false);
+    else
+        publish(manager, event, device ? device->node : "");
     if (manager->rules.drivers.count > 0 && IS_ONE_OF(event->action, "bind", "unbind"))
         nodes_follow_driver(manager, event, equal(event->action, "bind"));
     if (added && manager->rules.loads_modules && *event->modalias)

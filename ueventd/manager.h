@@ -3,6 +3,8 @@
 
 #include <limits.h>
 
+#include "description.h"
+#include "disk_probes.h"
 #include "lib/loop.h"
 #include "uevent.h"
 #include "ueventd/rules.h"
@@ -26,6 +28,8 @@ struct device {
     char number[24];              /* "c10:200" */
     char *devpath, *node, *alias; /* NULL once it is gone; "" for no alias */
     bool seen;                    /* in the present scan */
+    int watches[2];               /* for writes to the node and to the alias */
+    size_t probed_rule; /* the rule that it has only through a link to what it holds, or 0 */
 };
 
 struct manager {
@@ -41,7 +45,11 @@ struct manager {
     bool has_new_database; /* no one has read it yet, and no record needs replacing */
     bool is_coldplug;      /* the first scan, of which no monitor has to hear */
     char *boot_devices;    /* ",a,b,", worked out on first use */
-    struct errands module_loads, disk_probes;
+    struct errands module_loads;
+    struct disk_probes disk_probes;
+    bool follows_writes;
+    struct watch writes; /* inotify, on the nodes of block devices */
+    struct map claims_by_link, claims_by_node;
 };
 
 /* events.c */
@@ -77,6 +85,23 @@ void nodes_add_static(struct manager *manager);
 void nodes_follow_driver(struct manager *manager, const struct uevent *event, bool bound);
 void link_add(const struct manager *manager, const char *link, const char *node);
 void link_remove(const struct manager *manager, const char *link, const char *node);
+/* If the link leads to `from`, makes it lead to `to`. */
+void link_redirect(const struct manager *manager, const char *link, const char *from,
+                   const char *to);
+
+/* link_claims.c */
+/* Makes the link, unless another device has it. */
+void link_claim(struct manager *manager, const char *link, const char *node);
+/* Gives up the device's links but those in `kept`. With NULL it gives up all. */
+void links_release(struct manager *manager, const char *node, const struct vector *kept);
+/* Takes over the links that the first stage or an earlier ueventd has made. */
+void links_adopt(struct manager *manager);
+void link_claims_free(struct manager *manager);
+
+/* disk_writes.c */
+void disk_writes_start(struct manager *manager);
+void disk_writes_watch(struct manager *manager, struct device *device);
+void disk_writes_unwatch(struct manager *manager, struct device *device);
 
 /* permissions.c */
 /* The position of the last /dev rule that matches, counted from 1; else `at_least`. */
@@ -87,16 +112,29 @@ void sys_rules_apply(const struct manager *manager, const struct uevent *event);
 /* block_links.c */
 /* Adds the links that follow from the event alone. */
 void block_links_list(struct manager *manager, const struct uevent *event, struct vector *links);
-/* Brings all links of the devices up to date, reading the disks. Each item is an event's fields, in
- * lines. */
-void block_links_refresh(struct manager *manager, const struct vector *events);
-void block_links_remove(const struct manager *manager, const char *node);
+
+/* What a read of a block device has found. */
+struct block_facts {
+    struct description description;
+    bool exists;
+    struct vector links;     /* all of them, each allocated */
+    size_t plain_rule, rule; /* without and with the links to what it holds */
+};
+
+/* Reads the device of the description's event. It may block for good. */
+void block_links_probe(struct manager *manager, struct block_facts *facts);
+/* Brings the device's links, owner and record up to date. */
+void block_links_apply(struct manager *manager, struct block_facts *facts);
+void block_facts_free(struct block_facts *facts);
 
 /* publishing.c. `node` is "" for a device without one. */
-struct description;
-void device_publish(const struct manager *manager, struct description *device, const char *node);
+void device_apply_property_rules(const struct manager *manager, struct description *device);
+void device_publish(struct manager *manager, struct description *device, const char *node);
+/* The number of the semaphore on which libdevmapper waits for this event, or 0. */
+unsigned device_mapper_cookie(const struct uevent *event);
+void device_mapper_release(const struct manager *manager, const struct uevent *event);
 /* For all but block devices, which have to be read first. */
-void device_describe_and_publish(const struct manager *manager, const struct uevent *event,
+void device_describe_and_publish(struct manager *manager, const struct uevent *event,
                                  const char *node);
 
 /* power_button.c */

@@ -3,6 +3,7 @@
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 #include <stdio.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "description.h"
@@ -64,6 +65,15 @@ static const char *attribute_of(const char *interface, const char *attribute,
     return sysfs_value(folder, attribute, value);
 }
 
+/*
+ * The kernel reports a change before it has dropped the routes or renamed the parameters that go
+ * with it. This call waits for the lock that it holds meanwhile.
+ */
+static void wait_for_kernel(const struct network *network)
+{
+    ioctl(network->socket.fd, SIOCGIFCONF, &(struct ifconf){ 0 });
+}
+
 static void forget(struct network *network, struct interface *interface)
 {
     show_link(network, interface->name, "", true);
@@ -78,8 +88,10 @@ static void update(struct network *network, const char *index, const char *name)
     struct interface *interface = map_get(&network->interfaces, index);
     bool is_new = !interface || !equal(interface->name, name);
     if (is_new) {
-        if (interface)
+        if (interface) {
             forget(network, interface);
+            wait_for_kernel(network);
+        }
         interface = calloc(1, sizeof(*interface));
         if (!interface || !COPY(interface->index, index) || !COPY(interface->name, name) ||
             !map_put(&network->interfaces, interface->index, interface)) {
@@ -116,6 +128,7 @@ static void look_at_routes(struct timer *timer)
 {
     struct network *network = CONTAINER_OF(timer, struct network, route_timer);
     int64_t began_ns = clock_read_ns(CLOCK_PROCESS_CPUTIME_ID);
+    wait_for_kernel(network);
     network->is_online = has_default_route("/proc/net/route", 7, 3) ||
                          has_default_route("/proc/net/ipv6_route", 1, 8);
     network->next_route_look_ns =
@@ -191,7 +204,8 @@ static const char *name_in(const struct message *message, size_t length)
         const char *text = message->attributes + at + sizeof(attribute);
         if (attribute.rta_len <= sizeof(attribute) || at + attribute.rta_len > end)
             break;
-        if (attribute.rta_type == IFLA_IFNAME && memchr(text, 0, attribute.rta_len - sizeof(attribute)))
+        if (attribute.rta_type == IFLA_IFNAME &&
+            memchr(text, 0, attribute.rta_len - sizeof(attribute)))
             return text;
     }
     return NULL;
@@ -244,14 +258,17 @@ int network_start(struct network *network, struct loop *loop, bool shows)
     struct sockaddr_nl address = { AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR |
                                                             RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE };
     AUTO_CLOSE int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
-    *network = (struct network){ loop, { fd, .on_ready = on_messages }, .shows = shows,
+    *network = (struct network){ loop,
+                                 { fd, .on_ready = on_messages },
+                                 .shows = shows,
                                  .route_timer.on_expiry = look_at_routes };
     int error = fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) < 0
                     ? -errno
                     : loop_watch(loop, &network->socket, EPOLLIN);
     if (error < 0)
         return error;
-    setsockopt(take_fd(&fd), SOL_SOCKET, SO_RCVBUFFORCE, &(int){ RECEIVE_BUFFER_SIZE }, sizeof(int));
+    setsockopt(take_fd(&fd), SOL_SOCKET, SO_RCVBUFFORCE, &(int){ RECEIVE_BUFFER_SIZE },
+               sizeof(int));
     if (shows && *shown("net.online"))
         clear_stale_properties(network);
     network->is_starting = true;

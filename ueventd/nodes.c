@@ -1,6 +1,7 @@
 /* Device nodes: where they go, making them and removing them. */
 #include <fcntl.h>
 #include <limits.h>
+#include <stdio.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
@@ -8,13 +9,13 @@
 #include "lib/log.h"
 #include "lib/security.h"
 #include "lib/strings.h"
-#include "link_index.h"
 #include "manager.h"
 #include "property/protocol.h"
 #include "ueventd/modules.h"
 #include "ueventd/ueventd.h"
 
 #define NAMES_MAX 15
+#define DRAFT_LINK "/dev/.ueventd.link"
 
 /* Android had these built in until its files took them over. */
 static const struct {
@@ -132,12 +133,33 @@ void link_add(const struct manager *manager, const char *link, const char *node)
         log_error("cannot make the link %s: %s", link, strerror(-error));
 }
 
-void link_remove(const struct manager *manager, const char *link, const char *node)
+static bool leads_to(const char *link, const char *node)
 {
     char target[NODE_PATH_SIZE];
-    if (link_read_at(AT_FDCWD, link, target, sizeof(target)) == 0 && equal(target, node) &&
-        unlink(link) == 0)
+    return link_read_at(AT_FDCWD, link, target, sizeof(target)) == 0 && equal(target, node);
+}
+
+void link_remove(const struct manager *manager, const char *link, const char *node)
+{
+    if (leads_to(link, node) && unlink(link) == 0)
         announce(manager, DEVICE_REMOVED_REQUEST, link);
+}
+
+/* A rename leaves no moment without the link. Android's policy does not allow one. */
+void link_redirect(const struct manager *manager, const char *link, const char *from,
+                   const char *to)
+{
+    if (!manager->has_androids_policy && leads_to(link, from)) {
+        unlink(DRAFT_LINK);
+        if (symlink(to, DRAFT_LINK) == 0 && rename(DRAFT_LINK, link) == 0) {
+            security_relabel(link, NULL);
+            announce(manager, DEVICE_REMOVED_REQUEST, link);
+            announce(manager, DEVICE_ADDED_REQUEST, link);
+            return;
+        }
+    }
+    link_remove(manager, link, from);
+    link_add(manager, link, to);
 }
 
 /* Where devtmpfs has made a node of its own at the kernel's name, that one needs the rule too. */
@@ -210,7 +232,7 @@ void node_add(struct manager *manager, const struct uevent *event)
     if (*alias)
         add_alias(manager, alias, node, rule);
     vector_each(char, link, &links)
-        link_add(manager, link, node);
+        link_claim(manager, link, node);
     registry_add(manager, event, node, alias);
     announce(manager, DEVICE_ADDED_REQUEST, node);
 }
@@ -237,16 +259,13 @@ static void remove_driver_nodes(const struct manager *manager, const struct devi
 
 void node_remove(struct manager *manager, struct device *device)
 {
-    if (device->number[0] == 'b')
-        block_links_remove(manager, device->node);
-    else
+    if (device->number[0] == 'b') {
+        disk_probes_cancel(manager, device->devpath);
+        disk_writes_unwatch(manager, device);
+    } else {
         remove_driver_nodes(manager, device);
-    if (device->number[0] == 'c' && manager->is_linux) {
-        AUTO_LINK_INDEX struct link_index index = { 0 };
-        link_index_read(&index, "/dev/serial");
-        link_index_read(&index, "/dev/input");
-        link_index_prune(&index, manager, device->node, "/dev/", NULL);
     }
+    links_release(manager, device->node, NULL);
     if (*device->alias)
         link_remove(manager, device->alias, device->node);
     unlink(device->node);

@@ -27,8 +27,10 @@ static bool rule_matches(const struct property_rule *rule, const struct descript
     return true;
 }
 
-static void apply_rules(const struct manager *manager, struct description *device)
+void device_apply_property_rules(const struct manager *manager, struct description *device)
 {
+    if (!manager->rules.serves_libudev)
+        return;
     vector_each(struct property_rule, rule, &manager->rules.property_rules) {
         if (!rule_matches(rule, device))
             continue;
@@ -39,13 +41,21 @@ static void apply_rules(const struct manager *manager, struct description *devic
     }
 }
 
-/* Where udev seems to run, libdevmapper waits for it to count a semaphore down. */
-static void release_device_mapper(const struct description *device)
+unsigned device_mapper_cookie(const struct uevent *event)
 {
     int64_t cookie;
-    if (parse_integer(described(device, "DM_COOKIE"), 10, 1, UINT32_MAX, &cookie) &&
-        (cookie & 0xffff))
-        semop(semget((key_t)(DM_COOKIE_MAGIC | (cookie & 0xffff)), 1, 0),
+    return parse_integer(described(&(struct description){ event }, "DM_COOKIE"), 10, 1, UINT32_MAX,
+                         &cookie)
+               ? cookie & 0xffff
+               : 0;
+}
+
+/* Where udev seems to run, libdevmapper waits for it to count a semaphore down. */
+void device_mapper_release(const struct manager *manager, const struct uevent *event)
+{
+    unsigned cookie = device_mapper_cookie(event);
+    if (cookie && manager->rules.serves_libudev)
+        semop(semget((key_t)(DM_COOKIE_MAGIC | cookie), 1, 0),
               &(struct sembuf){ 0, -1, IPC_NOWAIT }, 1);
 }
 
@@ -59,7 +69,7 @@ static void announce_sound_card(const struct manager *manager, const struct ueve
         attribute_write(path, "change");
 }
 
-void device_publish(const struct manager *manager, struct description *device, const char *node)
+void device_publish(struct manager *manager, struct description *device, const char *node)
 {
     const struct uevent *event = device->event;
     int64_t first_seen = 0;
@@ -68,31 +78,30 @@ void device_publish(const struct manager *manager, struct description *device, c
         vector_each(char, link, &device->links)
             link_remove(manager, link, node);
         udev_database_remove(device);
-    } else {
+    } else if (*node) {
         vector_each(char, link, &device->links)
-            if (*node)
-                link_add(manager, link, node);
+            link_claim(manager, link, node);
     }
     if (!manager->rules.serves_libudev)
         return;
-    if (!equal(event->action, "remove"))
-        apply_rules(manager, device);
     if (!equal(event->action, "remove") && (*node || equal(event->subsystem, "net") ||
                                             device->properties.count > 0 || device->tags.count > 0))
         first_seen = udev_database_write(device, manager->has_new_database);
     if (!manager->is_coldplug)
         udev_message_send(device, first_seen);
-    release_device_mapper(device);
+    device_mapper_release(manager, event);
     announce_sound_card(manager, event);
 }
 
-void device_describe_and_publish(const struct manager *manager, const struct uevent *event,
+void device_describe_and_publish(struct manager *manager, const struct uevent *event,
                                  const char *node)
 {
     struct description device = { event };
     if (!equal(event->action, "remove") &&
         (manager->rules.serves_libudev || IS_ONE_OF(event->subsystem, "input", "tty")))
         describe_by_class(&device);
+    if (!equal(event->action, "remove"))
+        device_apply_property_rules(manager, &device);
     device_publish(manager, &device, node);
     description_free(&device);
 }

@@ -59,6 +59,7 @@ void registry_forget(struct manager *manager, struct device *device)
 {
     free(device->devpath);
     device->devpath = device->node = device->alias = NULL;
+    device->probed_rule = 0;
     manager->devices_changed = true;
 }
 

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <net/if.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
@@ -116,4 +117,55 @@ void udev_database_remove(const struct description *device)
     vector_each(char, tag, &device->tags)
         unlink(tag_path(device, tag, path));
     unlink(record_path(device, path));
+}
+
+static bool is_missing(const char *path)
+{
+    return !path_exists(path) && errno == ENOENT;
+}
+
+/* For an id of the form "+SUBSYSTEM:NAME". What has neither a class nor a bus is taken to exist. */
+static bool named_device_has_gone(const char *id)
+{
+    char path[PATH_MAX];
+    int length = (int)strcspn(id + 1, ":");
+    FORMAT(path, "/sys/class/%.*s", length, id + 1);
+    if (!path_exists(path))
+        FORMAT(path, "/sys/bus/%.*s/devices", length, id + 1);
+    size_t end = strlen(path);
+    return id[length + 1] && path_exists(path) &&
+           string_format(path + end, sizeof(path) - end, "/%s", id + length + 2) &&
+           is_missing(path);
+}
+
+static bool has_gone(const char *id)
+{
+    char path[PATH_MAX], name[IF_NAMESIZE];
+    int index;
+    if (*id == 'n')
+        return parse_int(id + 1, 1, INT_MAX, &index) && !if_indextoname((unsigned)index, name) &&
+               errno == ENXIO;
+    if (*id == '+')
+        return named_device_has_gone(id);
+    return strchr("bc", *id) &&
+           FORMAT(path, "/sys/dev/%s/%s", *id == 'b' ? "block" : "char", id + 1) &&
+           is_missing(path);
+}
+
+static void prune_folder(int parent, const char *name)
+{
+    AUTO_FOLDER struct folder folder;
+    folder_open(&folder, parent, name);
+    for (const char *id; (id = folder_next(&folder));)
+        if (has_gone(id))
+            unlinkat(folder.fd, id, 0);
+}
+
+void udev_database_prune(void)
+{
+    AUTO_FOLDER struct folder tags;
+    prune_folder(AT_FDCWD, FOLDER "/data");
+    folder_open(&tags, AT_FDCWD, FOLDER "/tags");
+    for (const char *tag; (tag = folder_next(&tags));)
+        prune_folder(tags.fd, tag);
 }

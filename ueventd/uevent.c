@@ -55,6 +55,17 @@ void uevent_parse(struct uevent *event, char *text, size_t length, char separato
         event->devpath = "";
 }
 
+void uevent_disk_name(const struct uevent *event, char name[DISK_NAME_SIZE])
+{
+    const char *start = base_name(event->devpath), *end = start + strlen(start);
+    if (event->partition >= 0 && start > event->devpath + 1) {
+        end = --start;
+        while (start[-1] != '/')
+            start--;
+    }
+    string_format(name, DISK_NAME_SIZE, "%.*s", (int)(end - start), start);
+}
+
 int uevent_socket_open(int64_t buffer_size)
 {
     int size = (int)buffer_size;

@@ -4,6 +4,7 @@
 #include "lib/base.h"
 
 #define UEVENT_SIZE_MAX (8 * KIB)
+#define DISK_NAME_SIZE 64
 
 /* A key that is absent is "", or -1. */
 struct uevent {
@@ -19,6 +20,9 @@ struct uevent {
  * Names that could lead out of their folder are dropped.
  */
 void uevent_parse(struct uevent *event, char *text, size_t length, char separator);
+
+/* The kernel's name for a block device, or for its disk if it is a partition. */
+void uevent_disk_name(const struct uevent *event, char name[DISK_NAME_SIZE]);
 
 /* Whether a relative path stays below where it starts. */
 bool path_stays_inside(const char *path);

@@ -58,7 +58,7 @@ static void on_events(struct watch *socket)
 
 static void on_coldplug_deadline(struct timer *timer)
 {
-    (void)timer;
+    disk_probes_log_unfinished(&CONTAINER_OF(timer, struct daemon, coldplug_deadline)->manager);
     log_warning("a disk or a module is slow; the boot goes on without waiting for it");
 }
 
@@ -70,7 +70,7 @@ static void settle(struct daemon *daemon)
     loop_set_timer(&daemon->loop, &daemon->coldplug_deadline, now_ns() + COLDPLUG_PATIENCE_NS);
     while (daemon->coldplug_deadline.deadline_ns) {
         on_events(&daemon->socket);
-        if (errands_are_done(&manager->module_loads) && errands_are_done(&manager->disk_probes))
+        if (errands_are_done(&manager->module_loads) && disk_probes_are_done(manager))
             break;
         loop_turn(&daemon->loop, true);
     }
@@ -128,7 +128,11 @@ static void coldplug(struct daemon *daemon, int android_release)
     if (error < 0)
         log_error("cannot keep libudev's database in /run/udev: %s", strerror(-error));
     note_whether_init_listens(manager);
+    /* Android's policy lets ueventd neither watch nor lock a disk. */
+    if (!manager->has_androids_policy)
+        disk_writes_start(manager);
     registry_load(manager);
+    links_adopt(manager);
     manager_scan(manager);
     manager->is_coldplug = manager->has_new_database = false;
     if (manager->rules.loads_modules)

@@ -191,7 +191,6 @@ int rehearsal_open(struct reader *reader)
     began_ns = now_ns();
     security_ignore();
     init.reader = *reader;
-    init.store.is_offline = true;
     int error = area_writer_create(&init.store.writer, NULL, AREA_FILE_SIZE)
                     ?: init_assemble(&init, &effects);
     init.runners.rehearsal = on_command;

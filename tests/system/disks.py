@@ -84,9 +84,10 @@ def packaged(name, packages=STORAGE_PACKAGES):
     """The command that runs a program of those packages on an x86 host."""
     tree = debian.userland("x86_64", packages)
     program = shutil.which(
-        name, path=":".join(f"{tree}/{d}" for d in ("sbin", "usr/sbin", "usr/bin"))
+        name, path=":".join(f"{tree}/{d}" for d in ("sbin", "usr/sbin", "usr/bin", "lib/systemd"))
     )
     libraries = ":".join(f"{tree}/{d}/x86_64-linux-gnu" for d in ("lib", "usr/lib"))
+    libraries += f":{tree}/usr/lib/x86_64-linux-gnu/systemd"
     return [
         f"{tree}/lib/x86_64-linux-gnu/ld-linux-x86-64.so.2",
         "--library-path",

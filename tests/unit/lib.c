@@ -47,6 +47,29 @@ TEST(escaping_leaves_only_text)
     }
 }
 
+TEST(a_logs_line_keeps_text_and_loses_controls)
+{
+    char line[] = "a\n\r\x1b\t\xc2\x85\xe2\x80\xa8\x9b\xc3\xbc\xe9\xe2\x80";
+    assert_int_equal(mask_controls(line), sizeof(line) - 1);
+    assert_string_equal(line, "a???\t??????\xc3\xbc\xe9\xe2?");
+}
+
+TEST(a_map_finds_what_is_left_after_removals)
+{
+    static char keys[500][8];
+    struct map map = { 0 };
+    for (int i = 0; i < 500; i++)
+        assert_true(FORMAT(keys[i], "%d", i) && map_put(&map, keys[i], keys[i]));
+    for (int gone = 0; gone < 500; gone++) {
+        map_remove(&map, keys[gone]);
+        map_remove(&map, keys[gone]);
+        assert_int_equal(map.count, 499 - gone);
+        for (int i = 0; i < 500; i++)
+            assert_ptr_equal(map_get(&map, keys[i]), i > gone ? keys[i] : NULL);
+    }
+    map_free(&map);
+}
+
 static long user_id(const char *name)
 {
     struct failure failure;

@@ -24,15 +24,15 @@ struct property_store {
     struct area_writer writer; /* of the single file, or of the folder's properties_serial */
     struct context_areas contexts;
     int android_release; /* see lib/android.h; as far as the files have told */
-    bool is_offline;     /* it is not the running system's, so nothing in /dev belongs to it */
     struct refusals refused_sets;
     const char *asker; /* in a copy of init that answers a client: its domain */
     struct property_rules rules;
     struct persist persist;
     struct server server;
     struct log_limit refusals;
+    bool has_link_files; /* see link_files.h; false in a store that is not the running system's */
+    unsigned link_file_count;
     unsigned departed_links; /* net.link.* records in the area that have been emptied */
-    unsigned link_files;     /* see link_files.h */
     char scratch[PROPERTY_VALUE_SIZE];
 };
 

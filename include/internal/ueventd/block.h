@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "lib/base.h"
+#include "lib/containers.h"
 
 /* Enough of a device's start to hold every superblock that is known here. */
 #define PROBE_SIZE (68 * KIB)
@@ -22,11 +22,21 @@ struct kernel_partition {
     unsigned number;
     uint64_t start;   /* in bytes */
     const char *name; /* in the kernel's spelling; NULL if it does not tell */
+    uint64_t size;    /* in bytes */
 };
 
 /* Finds its names in the table that the kernel took it from, on the disk `fd`. */
 void partition_identify(int fd, unsigned sector_size, const struct kernel_partition *partition,
                         struct block_identity *identity);
+/* Whether the MBR or GPT on the disk `fd` has these kernel_partitions and no others. */
+bool partition_table_matches(int fd, unsigned sector_size, const struct vector *partitions);
+
+/* The kernel's names of a disk's partitions, each allocated. */
+void block_list_partitions(const char *disk, struct vector *names);
+/* Has the kernel read the disk's partition table, if that is not the one that it has. */
+void block_update_partitions(const char *disk);
+/* False for an empty drive, and for a loop device or a mapping that has not been set up. */
+bool disk_has_medium(const char *name);
 
 /* The file system on a device or in a file. */
 int block_probe(const char *path, struct block_identity *identity);
@@ -44,7 +54,7 @@ int block_name_of(dev_t device, char *name, size_t size);
 
 /* LABEL=, UUID=, PARTLABEL= or PARTUUID=. */
 bool block_is_tag(const char *text);
-/* -ENOENT if no device has the tag, -ENOTUNIQ if several do. */
+/* -ENOENT if no device has the tag, -ENOTUNIQ if several do. A disk that hangs is passed over. */
 int block_find(const char *tag, char *path, size_t size);
 
 /* N of the flash partition that /proc/mtd calls `name`. */
