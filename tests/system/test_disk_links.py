@@ -65,7 +65,7 @@ def guest(boot_shared, tmp_path_factory):
 
 
 def wait_for_link(guest, link, device):
-    guest.wait_until(f"[ $(stat -Lc %t:%T /dev/disk/{link}) = $(stat -Lc %t:%T /dev/{device}) ]")
+    guest.wait_until(f"[ /dev/disk/{link} -ef /dev/{device} ]")
 
 
 def wait_for_no_link(guest, link):
