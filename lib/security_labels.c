@@ -11,8 +11,7 @@
 #include "lib/files.h"
 #include "lib/log.h"
 #include "lib/strings.h"
-
-#define DEPTH_MAX 128
+#include "lib/trees.h"
 
 /* The first that has a label for a path decides. The last is the distribution's. */
 static struct selabel_handle *handles[FILE_CONTEXTS_MAX + 1];
@@ -119,14 +118,24 @@ void security_label_next_node(const char *path, const char *const *links, mode_t
     errno = saved_errno;
 }
 
-static int apply_label(const char *path, const char *const *links, mode_t type)
+/* `fd` is the file, or -1 to go by the path. */
+static int apply_label(int fd, const char *path, const char *const *links, mode_t type)
 {
-    char *wanted = label_for(path, links, type), *present = NULL;
-    bool differs = wanted && (lgetfilecon_raw(path, &present) < 0 || !equal(present, wanted));
-    int error = differs ? or_errno(lsetfilecon_raw(path, wanted)) : 0;
+    char *wanted = label_for(path, links, type), *present = NULL, link[FD_PATH_SIZE];
+    if (!wanted)
+        return 0;
+    int error =
+        fd < 0 ? lgetfilecon_raw(path, &present) : getfilecon_raw(fd_path(link, fd), &present);
+    if (error < 0 || !equal(present, wanted))
+        error = or_errno(fd < 0 ? lsetfilecon_raw(path, wanted) : setfilecon_raw(link, wanted));
     freecon(wanted);
     freecon(present);
-    return error == -EOPNOTSUPP ? 0 : error;
+    return error == -EOPNOTSUPP ? 0 : MIN(error, 0);
+}
+
+int security_relabel_open_file(int fd, const char *path, mode_t type)
+{
+    return security_is_active() ? apply_label(fd, path, NULL, type) : 0;
 }
 
 int security_relabel(const char *path, const char *const *links)
@@ -134,7 +143,7 @@ int security_relabel(const char *path, const char *const *links)
     struct stat status;
     if (!security_is_active())
         return 0;
-    return lstat(path, &status) < 0 ? -errno : apply_label(path, links, status.st_mode);
+    return lstat(path, &status) < 0 ? -errno : apply_label(-1, path, links, status.st_mode);
 }
 
 /* It may have lost its name with the ramdisk. On a read-only root, it came with its label. */
@@ -148,8 +157,8 @@ void security_relabel_own_binary(void)
     freecon(label);
 }
 
-struct walk {
-    char path[PATH_MAX];
+struct relabelling {
+    struct tree_walk walk;
     unsigned flags;
     dev_t device;
     struct failure *failure;
@@ -178,47 +187,52 @@ static bool holds_data_of_apps(const char *path)
     return false;
 }
 
-static void relabel_below(struct walk *walk, unsigned depth)
+static int filter_by_rules(struct tree_walk *walk, const struct tree_entry *entry)
 {
-    if (is_beyond_all_rules(walk->path))
-        return;
-    struct stat status;
-    int error = or_errno(lstat(walk->path, &status));
-    if (error == 0 && depth == 0)
-        walk->device = status.st_dev;
-    if (error == 0 && status.st_dev != walk->device && !(walk->flags & RELABEL_ACROSS_MOUNTS))
-        return;
-    if (error == 0)
-        error = apply_label(walk->path, NULL, status.st_mode);
-    else
-        status.st_mode = 0;
-    if (error < 0 && walk->error == 0 && (error != -ENOENT || depth == 0))
-        walk->error = fail_with(walk->failure, error, "cannot label %s", walk->path);
-    if (!S_ISDIR(status.st_mode) || !(walk->flags & RELABEL_RECURSIVELY) || depth == DEPTH_MAX ||
-        holds_data_of_apps(walk->path) ||
-        ((walk->flags & RELABEL_SKIP_CE) && after_prefix(walk->path, "/data/") &&
-         ends_with(walk->path, "_ce")))
-        return;
-    AUTO_FOLDER struct folder folder;
-    size_t length = equal(walk->path, "/") ? 0 : strlen(walk->path);
-    folder_open(&folder, AT_FDCWD, walk->path);
-    for (const char *name; (name = folder_next(&folder));)
-        if (string_format(walk->path + length, sizeof(walk->path) - length, "/%s", name))
-            relabel_below(walk, depth + 1);
+    (void)walk;
+    if (strnlen(entry->path, PATH_MAX) == PATH_MAX)
+        return -ENAMETOOLONG;
+    return is_beyond_all_rules(entry->path) ? TREE_SKIP : TREE_GO_ON;
+}
+
+static int relabel_entry(struct tree_walk *walk, const struct tree_entry *entry)
+{
+    struct relabelling *job = CONTAINER_OF(walk, struct relabelling, walk);
+    const char *path = entry->path;
+    if (entry->depth == 0)
+        job->device = entry->status.st_dev;
+    /* A subvolume counts as another file system, though it is no mount. */
+    if (S_ISDIR(entry->status.st_mode) && entry->status.st_dev != job->device &&
+        !walk->crosses_mounts)
+        return TREE_SKIP;
+    int error = apply_label(entry->fd, path, NULL, entry->status.st_mode);
+    if (error < 0 && job->error == 0)
+        job->error = fail_with(job->failure, error, "cannot label %s", path);
+    if (!(job->flags & RELABEL_RECURSIVELY) || holds_data_of_apps(path) ||
+        ((job->flags & RELABEL_SKIP_CE) && after_prefix(path, "/data/") && ends_with(path, "_ce")))
+        return TREE_SKIP;
+    return TREE_GO_ON;
 }
 
 int security_relabel_tree(const char *path, unsigned flags, struct failure *failure)
 {
-    struct walk walk = { .flags = flags, .failure = failure };
+    struct relabelling job = { { filter_by_rules, relabel_entry,
+                                 .crosses_mounts = flags & RELABEL_ACROSS_MOUNTS },
+                               flags,
+                               .failure = failure };
+    char top[PATH_MAX];
     struct stat status;
     if (!security_is_active())
         return 0;
     /* Labels go by the real path. A link that is named gets its own label, not its target's. */
     if (lstat(path, &status) < 0 ||
-        (S_ISLNK(status.st_mode) ? !COPY(walk.path, path) : !realpath(path, walk.path)))
+        (S_ISLNK(status.st_mode) ? !COPY(top, path) : !realpath(path, top)))
         return fail_errno(failure, "cannot label %s", path);
-    relabel_below(&walk, 0);
-    return walk.error;
+    int error = tree_walk(&job.walk, AT_FDCWD, top);
+    /* A policy may keep this domain out of a folder on purpose. */
+    if (job.error < 0 || error == -EACCES)
+        return job.error;
+    return explain(failure, error, "cannot label %s", job.walk.failed_path);
 }
 
 #endif

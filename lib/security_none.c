@@ -93,6 +93,10 @@ int security_relabel(const char *path, const char *const *links)
 {
     return 0;
 }
+int security_relabel_open_file(int fd, const char *path, mode_t type)
+{
+    return 0;
+}
 int security_relabel_tree(const char *path, unsigned flags, struct failure *failure)
 {
     return 0;

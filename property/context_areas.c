@@ -8,6 +8,7 @@
 #include "lib/log.h"
 #include "lib/security.h"
 #include "lib/strings.h"
+#include "lib/trees.h"
 #include "property/view.h"
 
 #define SERIAL_LABEL "u:object_r:properties_serial:s0"

@@ -2,6 +2,7 @@
 #include "lib/android.h"
 #include "lib/files.h"
 #include "lib/log.h"
+#include "lib/trees.h"
 #include "property/link_files.h"
 #include "property/store_internal.h"
 

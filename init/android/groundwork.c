@@ -17,6 +17,7 @@
 #include "lib/process.h"
 #include "lib/security.h"
 #include "lib/strings.h"
+#include "lib/trees.h"
 
 #define HARDENED (MS_NOSUID | MS_NODEV | MS_NOEXEC)
 #define VENDOR_PATH "/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin"

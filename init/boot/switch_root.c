@@ -12,6 +12,7 @@
 #include "lib/log.h"
 #include "lib/mounts.h"
 #include "lib/strings.h"
+#include "lib/trees.h"
 
 static void move_mounts(const char *root, char *table)
 {

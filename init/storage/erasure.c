@@ -1,12 +1,11 @@
 #include "init/storage/erasure.h"
 
-#include <dirent.h>
 #include <linux/fs.h>
-#include <stdio.h>
 #include <sys/ioctl.h>
 
 #include "lib/files.h"
 #include "lib/strings.h"
+#include "lib/trees.h"
 
 #define MARK_NAME ".factory-reset"
 /* It is empty, for a full disk. Whoever owns the folder finds no other file of root's like it to
@@ -14,7 +13,7 @@
 #define MARK_MODE 01400
 #define SECTOR_SIZE 512
 #define CHUNK_SIZE MIB
-#define DEPTH_MAX 32
+#define LOST_AND_FOUND "lost+found"
 
 static const char sector_mark[SECTOR_SIZE] = "ainit is to erase this volume for a factory reset.\n";
 
@@ -48,80 +47,22 @@ int files_mark(const char *top, struct failure *failure)
                 "any user could ask for it to be erased, so it is not: mount it for root alone");
 }
 
-struct deletion {
-    int top;
-    unsigned hoisted;
-    int error; /* the first of this round */
-    bool has_progressed;
-};
-
-static void unprotect(int parent, const char *name)
+/* The folder lost+found stays, as fsck needs it. A file of that name does not. */
+static int erase_all_but_the_mark(int top)
 {
-    int flags;
-    struct stat status;
-    bool has_flags = fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-                     (S_ISREG(status.st_mode) || S_ISDIR(status.st_mode));
-    AUTO_CLOSE int fd = has_flags ? openat(parent, name, O_RDONLY | O_NOFOLLOW | O_CLOEXEC) : -1;
-    if (ioctl(fd, (int)FS_IOC_GETFLAGS, &flags) == 0 && (flags & (FS_IMMUTABLE_FL | FS_APPEND_FL)))
-        ioctl(fd, (int)FS_IOC_SETFLAGS, &(int){ flags & ~(FS_IMMUTABLE_FL | FS_APPEND_FL) });
-}
-
-static int remove_entry(int parent, const char *name)
-{
-    return or_errno(unlinkat(parent, name, 0) == 0 ? 0
-                    : errno == EISDIR              ? unlinkat(parent, name, AT_REMOVEDIR)
-                                                   : -1);
-}
-
-/* A folder that lies too deep moves to the top, where the next round finds it. */
-static int hoist(struct deletion *deletion, int parent, const char *name)
-{
-    char new_name[32];
-    do
-        FORMAT(new_name, ".deep-%u", deletion->hoisted++);
-    while (faccessat(deletion->top, new_name, F_OK, 0) == 0);
-    return or_errno(renameat(parent, name, deletion->top, new_name));
-}
-
-static void delete_below(struct deletion *deletion, int parent, const char *path, unsigned depth)
-{
-    AUTO_FOLDER struct folder folder;
-    unprotect(parent, path);
-    int error = folder_open(&folder, parent, path);
-    deletion->error = deletion->error ?: MIN(error, 0);
-    for (const char *name; error >= 0 && (name = folder_next(&folder));) {
-        if (depth == 0 && equal(name, MARK_NAME))
-            continue;
-        if (depth == 0 && equal(name, "lost+found") && folder.type == DT_DIR) {
-            delete_below(deletion, folder.fd, name, 1);
-            continue;
-        }
-        int result = remove_entry(folder.fd, name);
-        if (result == -EPERM) {
-            unprotect(folder.fd, name);
-            result = remove_entry(folder.fd, name);
-        }
-        if (result == -ENOTEMPTY && depth == DEPTH_MAX) {
-            result = hoist(deletion, folder.fd, name);
-        } else if (result == -ENOTEMPTY) {
-            delete_below(deletion, folder.fd, name, depth + 1);
-            result = remove_entry(folder.fd, name);
-        }
-        deletion->has_progressed |= result == 0;
-        deletion->error = deletion->error ?: result;
-    }
+    int error = tree_erase(top, LOST_AND_FOUND, NULL);
+    const char *spared[] = { MARK_NAME, error == -ENOTDIR ? NULL : LOST_AND_FOUND, NULL };
+    if (error == -ENOTDIR || error == -ENOENT)
+        error = 0;
+    return tree_erase(top, ".", spared) ?: error;
 }
 
 int files_erase(const char *top, struct failure *failure)
 {
     AUTO_CLOSE int fd = open(top, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct deletion deletion = { fd, .has_progressed = true };
-    while (deletion.has_progressed) {
-        deletion.error = deletion.has_progressed = false;
-        delete_below(&deletion, fd, ".", 0);
-    }
-    if (deletion.error < 0 || syncfs(fd) < 0)
-        return fail_with(failure, deletion.error ?: -errno, "cannot delete all its files");
+    int error = erase_all_but_the_mark(fd) ?: or_errno(syncfs(fd));
+    if (error < 0)
+        return fail_with(failure, error, "cannot delete all its files");
     ioctl(fd, (int)FITRIM, &(struct fstrim_range){ .len = UINT64_MAX });
     bool is_done = (unlinkat(fd, MARK_NAME, 0) == 0 || errno == ENOENT) && fsync(fd) == 0;
     return is_done ? 0 : fail_errno(failure, "cannot remove " MARK_NAME);

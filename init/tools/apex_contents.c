@@ -10,6 +10,7 @@
 #include "lib/log.h"
 #include "lib/process.h"
 #include "lib/strings.h"
+#include "lib/trees.h"
 
 #define ZIP_ENTRIES_MAX 4096
 

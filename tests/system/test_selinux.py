@@ -162,7 +162,9 @@ def test_the_policy_decides_on_a_vendors_commands(guest):
 def test_trees_are_relabelled_by_command_and_by_property(guest):
     guest.run("mkdir -p /one/deep /two/deep; mv /one /data/app/new; mv /two /data/vendor/new")
     assert label_of(guest, "/data/app/new/deep") == "rootfs"
-    guest.run("setprop relabel 1; getprop --wait relabelled")
+    guest.run("mkdir -p /bound/in /data/app/new/m; mount --bind /bound /data/app/new/m")
+    guest.run("setprop relabel 1; getprop --wait relabelled; umount /data/app/new/m")
+    assert label_of(guest, "/bound/in") == "rootfs"
     assert label_of(guest, "/data/app/new/deep") == "app_data"
     guest.run("setprop selinux.restorecon_recursive /data/vendor")
     guest.wait_for_prop("selinux.restorecon_recursive", "/data/vendor")

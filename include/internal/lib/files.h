@@ -71,10 +71,5 @@ void folder_close(struct folder *folder);
 /* A folder's names, sorted by bytes, each allocated. */
 int folder_list(const char *path, struct vector *names);
 
-/* Removes a file, or a folder and all in it, but nothing on another file system. */
-bool tree_remove(int parent, const char *name);
-/* The same, and the folder stays. */
-void tree_empty(int parent, const char *name);
-
 /* Closes every descriptor above 2 but those in `keep`. */
 void close_other_fds(const int *keep, size_t count);

@@ -69,6 +69,8 @@ int security_label_for(const char *path, mode_t type, char label[LABEL_SIZE]);
 int security_label_of_file(const char *path, char label[LABEL_SIZE]);
 int security_set_label(int fd, const char *label);
 int security_relabel(const char *path, const char *const *links);
+/* Gives the label of `path` to a descriptor's file. It may be O_PATH. */
+int security_relabel_open_file(int fd, const char *path, mode_t type);
 
 enum relabel_flags {
     RELABEL_RECURSIVELY = 1,
