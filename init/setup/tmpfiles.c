@@ -1,200 +1,244 @@
+/* Which lines of tmpfiles.d count, and in which order. */
 #include "init/setup/tmpfiles.h"
 
-#include <fcntl.h>
-#include <glob.h>
-#include <limits.h>
-#include <sys/stat.h>
-
-#include "init/setup/settings.h"
-#include "init/setup/tmpfile_lines.h"
+#include "init/setup/tmpfile_actions.h"
+#include "init/setup/tmpfile_globs.h"
 #include "lib/config_folders.h"
 #include "lib/files.h"
-#include "lib/ids.h"
-#include "lib/safe_paths.h"
+#include "lib/log.h"
 #include "lib/strings.h"
+#include "lib/text.h"
 
-#define DEPTH_MAX 64
-#define UNCHANGED ((uid_t)-1)
+#define TAKE_PATTERNS "wexXrRzZmtThHaA"
+/* These only change a file, so they conflict with no other line. */
+#define ONLY_ADJUST "zZmtThHaA"
+
+/* The lines for one path. Those of the types that take patterns have a group of their own. */
+struct group {
+    const char *path;
+    struct vector lines;
+    struct group *parent; /* that of the nearest path above */
+    struct vector children;
+    bool is_removed, is_created;
+};
+
+enum {
+    PLAIN,
+    PATTERNS,
+    KIND_COUNT
+};
 
 struct tmpfiles {
     struct arena arena;
-    struct map made; /* of two lines that make one path, the first counts */
-    bool removes;    /* the first pass */
+    struct map by_path[KIND_COUNT];
+    struct vector groups[KIND_COUNT]; /* in the order of their first lines */
 };
 
-struct task {
-    struct tmpfile_line line;
-    uid_t uid;
-    gid_t gid;
-};
-
-/* Never through a link, and never a file that someone may have linked to from elsewhere. */
-static int adjust(const struct task *task, int parent, const char *name, unsigned depth)
+static bool same_number(const struct tmpfile_number *a, const struct tmpfile_number *b)
 {
-    char path[32];
-    struct stat status;
-    AUTO_CLOSE int fd = openat(parent, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0 || fstat(fd, &status) < 0)
-        return -errno;
-    if (S_ISLNK(status.st_mode) || (!S_ISDIR(status.st_mode) && status.st_nlink > 1))
-        return 0;
-    FORMAT(path, "/proc/self/fd/%d", fd);
-    bool has_new_owner = (task->uid != UNCHANGED && task->uid != status.st_uid) ||
-                         (task->gid != UNCHANGED && task->gid != status.st_gid);
-    if ((has_new_owner && chown(path, task->uid, task->gid) < 0) ||
-        (task->line.mode >= 0 && (int)(status.st_mode & 07777) != task->line.mode &&
-         chmod(path, (mode_t)task->line.mode) < 0))
-        return -errno;
-    AUTO_FOLDER struct folder folder;
-    int error = 0;
-    folder_open(&folder, fd, task->line.type == 'Z' && depth < DEPTH_MAX ? "." : "");
-    for (const char *entry; (entry = folder_next(&folder));)
-        error = adjust(task, folder.fd, entry, depth + 1) ?: error;
-    return error;
+    return a->is_given == b->is_given && a->only_if_new == b->only_if_new && a->value == b->value;
 }
 
-/* It stays on one file system. */
-static int empty(int parent, const char *name, unsigned depth)
+static bool same_age(const struct tmpfile_age *a, const struct tmpfile_age *b)
 {
-    struct stat outer, inner;
-    AUTO_CLOSE int fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0 || depth > DEPTH_MAX || fstat(parent, &outer) < 0 || fstat(fd, &inner) < 0 ||
-        (depth > 0 && inner.st_dev != outer.st_dev))
-        return 0;
-    AUTO_FOLDER struct folder folder;
-    int error = 0;
-    folder_open(&folder, fd, ".");
-    for (const char *entry; (entry = folder_next(&folder));)
-        if (unlinkat(fd, entry, 0) < 0)
-            error = errno != EISDIR ? -errno : empty(fd, entry, depth + 1) ?: or_errno(unlinkat(fd, entry, AT_REMOVEDIR)) ?: error;
-    return error;
+    return a->is_given == b->is_given && a->spares_first_level == b->spares_first_level &&
+           a->timestamps == b->timestamps && a->microseconds == b->microseconds;
 }
 
-static int remove_path(char type, int parent, const char *name)
+/* As in systemd, the type does not count: a d and a D line that agree in all else both act. */
+static bool conflict(const struct tmpfile_line *a, const struct tmpfile_line *b)
 {
-    int error = type == 'r' ? 0 : empty(parent, name, 0);
-    if (type == 'D' || error < 0 || unlinkat(parent, name, 0) == 0)
-        return error;
-    return errno == EISDIR ? or_errno(unlinkat(parent, name, AT_REMOVEDIR)) : -errno;
+    if (tmpfile_type_is(a, ONLY_ADJUST) || tmpfile_type_is(b, ONLY_ADJUST) ||
+        (a->type == 'w' && a->has_plus && b->type == 'w' && b->has_plus))
+        return false;
+    return !same_number(&a->mode, &b->mode) || a->masks_mode != b->masks_mode ||
+           !same_number(&a->user, &b->user) || !same_number(&a->group, &b->group) ||
+           !same_age(&a->age, &b->age) || a->argument_length != b->argument_length ||
+           (a->argument_length > 0 && memcmp(a->argument, b->argument, a->argument_length) != 0);
 }
 
-static int write_file(const struct tmpfile_line *line, int parent, const char *name)
+static int rank(const struct tmpfile_line *line)
 {
-    int flags = line->type == 'w' ? (line->replaces ? O_APPEND : 0)
-                                  : O_CREAT | O_NOFOLLOW | (line->replaces ? O_TRUNC : O_EXCL);
-    AUTO_CLOSE int fd = openat(parent, name, O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC | flags,
-                               line->mode < 0 ? 0644 : 0600);
-    return fd < 0 ? -errno : fd_write_all(fd, line->argument ?: "", strlen(line->argument ?: ""));
+    return tmpfile_type_is(line, ONLY_ADJUST) << 8 | line->type;
 }
 
-static int copy_file(const struct tmpfile_line *line, int parent, const char *name)
+static int add_to_group(struct group *group, struct tmpfile_line *line, struct failure *failure)
 {
-    AUTO_BUFFER struct buffer content = { 0 };
-    struct stat status;
-    int error = line->argument ? file_read(line->argument, 16 * MIB, &content, &status) : -ENOENT;
-    if (error < 0)
-        return error == -EISDIR ? -ENOTSUP : error;
-    AUTO_CLOSE int fd =
-        openat(parent, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, status.st_mode & 0777);
-    return fd < 0 ? -errno : fd_write_all(fd, content.data, content.length);
-}
-
-static int make_link(const struct tmpfile_line *line, int parent, const char *name)
-{
-    char target[PATH_MAX];
-    if (!line->argument)
-        return -ENOENT;
-    if (line->replaces &&
-        !(link_read_at(parent, name, target, sizeof(target)) == 0 && equal(target, line->argument)))
-        remove_path('r', parent, name);
-    return or_errno(symlinkat(line->argument, parent, name));
-}
-
-static int create(const struct tmpfile_line *line, int parent, const char *name)
-{
-    if (strchr("dDvqQ", line->type))
-        return or_errno(mkdirat(parent, name, line->mode < 0 ? 0755 : 0700));
-    if (strchr("fFw", line->type))
-        return write_file(line, parent, name);
-    if (line->type == 'p')
-        return or_errno(mkfifoat(parent, name, line->mode < 0 ? 0644 : 0600));
-    return line->type == 'L'   ? make_link(line, parent, name)
-           : line->type == 'C' ? copy_file(line, parent, name)
-                               : 0;
-}
-
-static int carry_out(const struct task *task, const char *full_path, bool removes)
-{
-    const struct tmpfile_line *line = &task->line;
-    char path[PATH_MAX];
-    if (!COPY(path, full_path))
-        return -ENAMETOOLONG;
-    while (ends_with(path, "/") && path[1])
-        path[strlen(path) - 1] = '\0';
-    char *name = strrchr(path, '/');
-    *name++ = '\0';
-    AUTO_CLOSE int parent = folder_open_safely(path, !removes && strchr("dDvqQfFLpC", line->type));
-    if (parent < 0 || !*name)
-        return MIN(parent, 0);
-    if (removes)
-        return remove_path(line->type, parent, name);
-    int error = create(line, parent, name);
-    if ((error < 0 && error != -EEXIST) || (error == -EEXIST && line->spares_existing) ||
-        strchr("wL", line->type))
-        return error == -EEXIST ? 0 : error;
-    return adjust(task, parent, name, 0);
-}
-
-static int carry_out_for_matches(const struct task *task, bool removes)
-{
-    glob_t found = { 0 };
-    int error = 0;
-    if (!strchr("wzZerR", task->line.type))
-        return carry_out(task, task->line.path, removes);
-    if (glob(task->line.path, 0, NULL, &found) != 0)
-        return 0;
-    for (size_t i = 0; i < found.gl_pathc; i++)
-        error = carry_out(task, found.gl_pathv[i], removes) ?: error;
-    globfree(&found);
-    return error;
-}
-
-static int apply_line(char *text, void *context, struct failure *failure)
-{
-    struct tmpfiles *tmpfiles = context;
-    struct task task = { .uid = UNCHANGED, .gid = UNCHANGED };
-    const struct tmpfile_line *line = &task.line;
-    if (tmpfiles->removes ? !strchr("rRD", *text) : strchr("rRxX", *text) != NULL)
-        return 0;
-    int error = tmpfile_line_parse(text, &tmpfiles->arena, &task.line, failure);
-    if (error < 0)
-        return error;
-    if (!tmpfiles->removes && !strchr("wzZe", line->type)) {
-        if (map_get(&tmpfiles->made, line->path))
-            return 0;
-        map_put(&tmpfiles->made, line->path, tmpfiles);
+    vector_each(struct tmpfile_line, earlier, &group->lines)
+        if (conflict(earlier, line))
+            return fail(failure, "%s:%u has another line for %.100s, so this one is passed over",
+                        earlier->origin.file, earlier->origin.line, line->path);
+    if (!vector_push(&group->lines, line))
+        return fail_no_memory(failure);
+    void **lines = group->lines.items;
+    for (size_t i = group->lines.count - 1; i > 0 && rank(lines[i - 1]) > rank(line); i--) {
+        lines[i] = lines[i - 1];
+        lines[i - 1] = line;
     }
-    if (!tmpfiles->removes &&
-        ((line->user && ids_find_user(NULL, line->user, &task.uid, failure) < 0) ||
-         (line->group && ids_find_group(NULL, line->group, &task.gid, failure) < 0)))
-        return -EINVAL;
-    error = carry_out_for_matches(&task, tmpfiles->removes);
-    return explain(failure, error == -EROFS || error == -ENOENT || line->may_fail ? 0 : error,
-                   "cannot set up %s", line->path);
+    return 0;
+}
+
+static int add_line(struct tmpfiles *all, const char *text, struct origin origin,
+                    struct failure *failure)
+{
+    struct tmpfile_line *line = arena_alloc(&all->arena, sizeof(*line));
+    int error =
+        line ? tmpfile_line_parse(text, &all->arena, line, failure) : fail_no_memory(failure);
+    if (error < 0)
+        return error;
+    line->origin = origin;
+    /* Without its source, a C line leaves the path to later lines. */
+    if (line->type == 'C' && lstat(line->argument, &(struct stat){ 0 }) < 0 && errno == ENOENT)
+        return 0;
+    int kind = tmpfile_type_is(line, TAKE_PATTERNS) ? PATTERNS : PLAIN;
+    struct group *group = map_get(&all->by_path[kind], line->path);
+    if (!group) {
+        if (!(group = arena_alloc(&all->arena, sizeof(*group))))
+            return fail_no_memory(failure);
+        group->path = line->path;
+        if (!vector_push(&all->groups[kind], group) ||
+            !map_put(&all->by_path[kind], line->path, group))
+            return fail_no_memory(failure);
+    }
+    return add_to_group(group, line, failure);
+}
+
+/* Fails if a line was lost that might have overridden a later one. */
+static int read_file(struct tmpfiles *all, const char *path)
+{
+    AUTO_BUFFER struct buffer text = { 0 };
+    struct diagnostics diagnostics = { .emit = diagnostics_log };
+    struct failure failure;
+    /* systemd's own would forbid logins until it has booted. */
+    if (!after_prefix(path, "/etc/") && after_prefix(base_name(path), "systemd")) {
+        log_info("%s is passed over, as it is for systemd itself", path);
+        return 0;
+    }
+    int error = file_read(path, TEXT_FILE_MAX, &text, NULL);
+    /* A link to /dev/null masks the files of its name. */
+    if (error == -ESPIPE || error == -ENOENT || error == -EISDIR)
+        return 0;
+    if (error < 0 || (error = text_normalize(&text, path, &diagnostics)) < 0) {
+        log_error("cannot read %s: %s", path, strerror(-error));
+        return error;
+    }
+    struct line_cursor cursor = { text.data, { path, 0 } };
+    for (char *line; error != -ENOMEM && (line = text_next_line(&cursor, &diagnostics));)
+        if ((error = *line == ';' ? 0 : add_line(all, line, cursor.origin, &failure)) < 0)
+            log_message(error == -ENOKEY ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "%s:%u: %s", path,
+                        cursor.origin.line, failure.text);
+    return error == -ENOMEM ? error : 0;
+}
+
+static void find_parent(const struct tmpfiles *all, struct group *group)
+{
+    char path[PATH_MAX];
+    COPY(path, group->path);
+    while (!group->parent && !equal(path, "/")) {
+        char *slash = strrchr(path, '/');
+        slash[slash == path] = '\0';
+        group->parent =
+            map_get(&all->by_path[PLAIN], path) ?: map_get(&all->by_path[PATTERNS], path);
+    }
+    if (group->parent)
+        vector_push(&group->parent->children, group);
+}
+
+static void act_on(const struct tmpfile_line *line, const char *path, tmpfile_action *action)
+{
+    struct failure failure;
+    int error = action(line, path, &failure);
+    bool is_expected = error == -EROFS || (line->may_fail && action != tmpfile_remove);
+    if (error < 0)
+        log_message(is_expected ? LOG_LEVEL_DEBUG : LOG_LEVEL_WARNING, "%s:%u: %s: %s",
+                    line->origin.file, line->origin.line, path, failure.text);
+}
+
+static void carry_out(const struct tmpfile_line *line, tmpfile_action *action)
+{
+    AUTO_STRINGS struct vector paths = { 0 };
+    if (!tmpfile_type_is(line, TAKE_PATTERNS)) {
+        act_on(line, line->path, action);
+        return;
+    }
+    int error = tmpfile_glob(line->path, &paths);
+    if (error < 0) {
+        log_warning("%s:%u: cannot expand the pattern: %s", line->origin.file, line->origin.line,
+                    strerror(-error));
+        return;
+    }
+    vector_each(char, path, &paths)
+        act_on(line, path, action);
+}
+
+static void remove_group(struct group *group)
+{
+    if (group->is_removed)
+        return;
+    group->is_removed = true;
+    vector_each(struct group, child, &group->children)
+        remove_group(child);
+    vector_each(struct tmpfile_line, line, &group->lines)
+        if (tmpfile_type_is(line, "rRD"))
+            carry_out(line, tmpfile_remove);
+}
+
+static void create_group(struct group *group)
+{
+    if (!group || group->is_created)
+        return;
+    group->is_created = true;
+    create_group(group->parent);
+    vector_each(struct tmpfile_line, line, &group->lines) {
+        if (!tmpfile_type_is(line, TAKE_PATTERNS))
+            carry_out(line, tmpfile_create);
+        else if (line->type == 'w')
+            carry_out(line, tmpfile_write);
+        else if (tmpfile_type_is(line, "zZme"))
+            carry_out(line, tmpfile_adjust);
+        else if (tmpfile_type_is(line, "tThHaA"))
+            log_warning("%s:%u: lines of type '%c' are passed over", line->origin.file,
+                        line->origin.line, line->type);
+    }
+}
+
+static void free_group(struct group *group)
+{
+    vector_free(&group->lines);
+    vector_free(&group->children);
+}
+
+static void for_each_group(const struct tmpfiles *all, void (*handle)(struct group *group))
+{
+    for (int kind = 0; kind < KIND_COUNT; kind++)
+        vector_each(struct group, group, &all->groups[kind])
+            handle(group);
 }
 
 void tmpfiles_make(void)
 {
     AUTO_STRINGS struct vector paths = { 0 };
-    struct tmpfiles tmpfiles = { 0 };
+    struct tmpfiles all = { 0 };
+    bool is_whole = true;
     config_folders_list("tmpfiles.d", &paths);
-    for (int pass = 0; pass < 2; pass++) {
-        tmpfiles.removes = pass == 0;
-        /* systemd's own would forbid logins until it has booted. */
-        vector_each(char, path, &paths)
-            if (after_prefix(path, "/etc/") || !after_prefix(base_name(path), "systemd"))
-                settings_each_line(path, apply_line, &tmpfiles);
+    vector_each(char, path, &paths)
+        is_whole &= read_file(&all, path) == 0;
+    for (int kind = 0; kind < KIND_COUNT; kind++)
+        vector_each(struct group, group, &all.groups[kind])
+            find_parent(&all, group);
+
+    mode_t mask = umask(0);
+    if (is_whole)
+        for_each_group(&all, remove_group);
+    else
+        log_warning("tmpfiles.d was not read in full, so its r, R and D lines remove nothing");
+    for_each_group(&all, create_group);
+    umask(mask);
+
+    for_each_group(&all, free_group);
+    for (int kind = 0; kind < KIND_COUNT; kind++) {
+        map_free(&all.by_path[kind]);
+        vector_free(&all.groups[kind]);
     }
-    map_free(&tmpfiles.made);
-    arena_free(&tmpfiles.arena);
+    arena_free(&all.arena);
 }

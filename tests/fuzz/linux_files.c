@@ -78,7 +78,9 @@ FUZZ(settings)
     struct tmpfile_line line;
     struct failure failure;
     AUTO_BUFFER struct buffer assignment = { 0 };
-    require(tmpfile_line_parse(input->data, &arena, &line, &failure) < 0 || line.path[0] == '/');
+    if (tmpfile_line_parse(input->data, &arena, &line, &failure) == 0)
+        require(line.path[0] == '/' && !strstr(line.path, "//") && !strstr(line.path, "/../") &&
+                (!line.path[1] || !IS_ONE_OF(base_name(line.path), "", ".", "..")));
     for (const char *text = input->data; assignment_next(&text, &assignment);)
         require(strchr(assignment.data, '='));
     arena_free(&arena);
