@@ -11,6 +11,7 @@
 #include "lib/log.h"
 #include "lib/security.h"
 #include "lib/strings.h"
+#include "lib/trees.h"
 
 #define PATH_SIZE 160
 #define DEPTH_MAX 32
@@ -261,7 +262,8 @@ static bool remove_tree(int parent, const char *name, unsigned depth)
     if (unlinkat(parent, name, AT_REMOVEDIR) == 0 || errno == ENOENT)
         return true;
     AUTO_FOLDER struct folder group;
-    folder_open(&group, parent, name);
+    if (folder_open(&group, parent, name) < 0 || !folders_share_mount(parent, group.fd))
+        return false;
     for (const char *entry; depth < DEPTH_MAX && (entry = folder_next(&group));)
         if (group.type == DT_DIR)
             remove_tree(group.fd, entry, depth + 1);
