@@ -88,7 +88,7 @@ test:
 soak:
 	@$(NEED) $(QEMU_aarch64) openssl=openssl binutils=readelf
 	@$(MAKE) -j$(JOBS) ARCH=aarch64 all guest-programs
-	@$(MAKE) test TESTS='$(or $(TESTS),tests/soak/soak.py tests/soak/ab_product.py) --dist load -rP'
+	@$(MAKE) test TESTS='$(or $(TESTS),tests/soak/soak.py tests/soak/ab_product.py tests/soak/tmpfiles.py) --dist load -rP'
 
 C_FILES = $(shell find include lib property ueventd watchdogd init tests docs -name '*.[ch]' 2>/dev/null)
 PYTHON_SOURCES = $(wildcard $(TOOLS)/*.py docs/examples/*/*.py)

@@ -84,7 +84,8 @@ def packaged(name, packages=STORAGE_PACKAGES):
     """The command that runs a program of those packages on an x86 host."""
     tree = debian.userland("x86_64", packages)
     program = shutil.which(
-        name, path=":".join(f"{tree}/{d}" for d in ("sbin", "usr/sbin", "usr/bin", "lib/systemd"))
+        name,
+        path=":".join(f"{tree}/{d}" for d in ("sbin", "usr/sbin", "bin", "usr/bin", "lib/systemd")),
     )
     libraries = ":".join(f"{tree}/{d}/x86_64-linux-gnu" for d in ("lib", "usr/lib"))
     libraries += f":{tree}/usr/lib/x86_64-linux-gnu/systemd"
