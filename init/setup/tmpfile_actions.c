@@ -60,11 +60,12 @@ static int set_owner_and_mode(const struct tmpfile_line *line, int fd, const str
         return fail_errno(failure, "cannot set a mode");
     if (has_new_owner && chown(file, uid, gid) < 0)
         return fail_errno(failure, "cannot set an owner");
-    if (has_mode && (has_new_owner || mode != present))
-        return explain_call(failure, chmod(file, mode), "cannot set a mode");
     /* chown(2) has cleared them. To put them back would let the old owner run as the new one. */
-    if (has_new_owner && S_ISREG(status->st_mode) && (present & SET_ID_BITS))
+    bool has_lost_bits = has_new_owner && (present & SET_ID_BITS);
+    if (has_lost_bits && !has_mode && S_ISREG(status->st_mode))
         return fail(failure, "for safety, a file that changes hands does not keep its set-id bits");
+    if (has_lost_bits || mode != present)
+        return explain_call(failure, chmod(file, mode), "cannot set a mode");
     return 0;
 }
 
@@ -282,20 +283,27 @@ static int replace(const struct tmpfile_line *line, int parent, const char *name
 }
 
 /* For '=': removes the file, if any, that is where a folder above `path` has to be. */
-static void clear_the_way(const char *path)
+static int clear_the_way(const char *path, struct failure *failure)
 {
-    struct failure unused;
+    uid_t owner = 0;
     for (const char *slash = path; (slash = strchr(slash + 1, '/'));) {
         char above[PATH_MAX];
         struct stat status;
         FORMAT(above, "%.*s", (int)(slash - path), path);
-        if (stat(above, &status) == 0 ? S_ISDIR(status.st_mode) : errno != ENOENT)
+        if (stat(above, &status) < 0 && (errno != ENOENT || lstat(above, &status) < 0))
+            return 0;
+        if (owner != 0 && status.st_uid != owner)
+            return fail(failure, "the way to '%s' is unsafe: it leads from user %u to user %u",
+                        base_name(above), owner, status.st_uid);
+        owner = status.st_uid;
+        if (S_ISDIR(status.st_mode))
             continue;
-        AUTO_CLOSE int parent = open_parent(above, SAFE_SAME_OWNER, &unused);
-        AUTO_CLOSE int file = path_open_safely(above, SAFE_SAME_OWNER | SAFE_NO_FOLLOW, &unused);
-        if (parent >= 0 && file >= 0)
-            unlinkat(parent, base_name(above), 0);
+        AUTO_CLOSE int parent = open_parent(above, 0, failure);
+        return parent < 0 ? parent
+                          : explain_call(failure, unlinkat(parent, base_name(above), 0),
+                                         "cannot remove %s", above);
     }
+    return 0;
 }
 
 static bool is_as_wanted(const struct tmpfile_line *line, int parent, const char *name)
@@ -308,28 +316,24 @@ static bool is_as_wanted(const struct tmpfile_line *line, int parent, const char
 
 static bool may_replace(const struct tmpfile_line *line, int parent, const char *name)
 {
-    struct failure unused;
     if (line->has_plus && tmpfile_type_is(line, "Lpcb"))
         return true;
-    if (!line->replaces_wrong_type || line->type == 'C' ||
-        type_at(parent, name) == type_made_by(line))
-        return false;
-    AUTO_CLOSE int fd = path_open_safely(line->path, SAFE_SAME_OWNER | SAFE_NO_FOLLOW, &unused);
-    return fd >= 0;
+    return line->replaces_wrong_type && line->type != 'C' &&
+           type_at(parent, name) != type_made_by(line);
 }
 
 int tmpfile_create(const struct tmpfile_line *line, const char *path, struct failure *failure)
 {
     const char *name = base_name(path);
-    if (line->replaces_wrong_type)
-        clear_the_way(path);
+    int error = line->replaces_wrong_type ? clear_the_way(path, failure) : 0;
+    if (error < 0)
+        return error;
     AUTO_CLOSE int made = open_parent(
-        path, SAFE_MAKE_FOLDERS | (line->replaces_wrong_type ? SAFE_SAME_OWNER : SAFE_NO_SET_GID),
-        failure);
+        path, SAFE_MAKE_FOLDERS | (line->replaces_wrong_type ? 0 : SAFE_NO_SET_GID), failure);
     AUTO_CLOSE int parent = made < 0 ? made : open_parent(path, SAFE_SAME_OWNER, failure);
     if (parent < 0)
         return parent;
-    int error = make(line, parent, name);
+    error = make(line, parent, name);
     if (error < 0 && error != -EEXIST)
         return fail_with(failure, error, "cannot make it");
     bool is_new = error == 0;

@@ -148,10 +148,14 @@ static void act_on(const struct tmpfile_line *line, const char *path, tmpfile_ac
 {
     struct failure failure;
     int error = action(line, path, &failure);
-    bool is_expected = error == -EROFS || (line->may_fail && action != tmpfile_remove);
+    enum log_level level = LOG_LEVEL_WARNING;
+    if (error == -EROFS)
+        level = LOG_LEVEL_DEBUG;
+    else if (line->may_fail && action != tmpfile_remove)
+        level = LOG_LEVEL_INFO;
     if (error < 0)
-        log_message(is_expected ? LOG_LEVEL_DEBUG : LOG_LEVEL_WARNING, "%s:%u: %s: %s",
-                    line->origin.file, line->origin.line, path, failure.text);
+        log_message(level, "%s:%u: %s: %s", line->origin.file, line->origin.line, path,
+                    failure.text);
 }
 
 static void carry_out(const struct tmpfile_line *line, tmpfile_action *action)
