@@ -40,8 +40,9 @@ const char *property_result_text(enum property_result result, const char *name, 
     case PROPERTY_CONTROL_FAILED:
         return "the request was denied or failed; init's log says why";
     case PROPERTY_NOT_STORED:
-        return after_prefix(name, "persist.") ? "it could not be saved; init's log says why"
-                                              : "there is no room for more properties";
+        return after_prefix(name, "persist.") || after_prefix(name, "next_boot.")
+                   ? "it could not be saved; init's log says why"
+                   : "there is no room for more properties";
     case PROPERTY_BAD_NAME:
     case PROPERTY_BAD_VALUE:
     case PROPERTY_BAD_BODY:

@@ -111,6 +111,14 @@ void early_make_nodes(void)
     make_links();
 }
 
+/* A ramdisk's root has tmpfs's mode unless the archive names it. Any user could add rc files. */
+static void close_root_folder(void)
+{
+    struct stat status;
+    if (stat("/", &status) == 0 && (status.st_mode & 07777) == 01777 && path_is_in_memory("/"))
+        chmod("/", 0755);
+}
+
 void early_prepare(bool in_container, bool has_policy)
 {
     int errors[ARRAY_SIZE(mounts)];
@@ -127,6 +135,8 @@ void early_prepare(bool in_container, bool has_policy)
         make_links();
     else if (!has_policy)
         early_make_nodes();
+    if (!in_container && !has_policy)
+        close_root_folder();
 
     bool has_kmsg = !in_container && path_exists("/dev/kmsg");
     int stream = has_kmsg ? -1 : open_log_stream();

@@ -3,6 +3,7 @@
 
 #include "init/import/conversion.h"
 #include "lib/strings.h"
+#include "lib/unit_words.h"
 
 /* test(1) takes a folder for a file that is executable and not empty, and systemd does not. */
 static const struct path_test {
@@ -20,6 +21,33 @@ static void add_term(struct conversion *conversion, bool is_negated, const char 
         line_add(conversion, "!");
     line_add(conversion, flag);
     line_add_argument(conversion, path, true);
+}
+
+/* A service's own folders are made before its first program runs, and so before the test. */
+static bool is_made_for_the_service(const struct conversion *conversion, const char *path)
+{
+    static const char *const kinds[][2] = { { "RuntimeDirectory", "/run" },
+                                            { "RuntimeDirectory", "/var/run" },
+                                            { "StateDirectory", "/var/lib" },
+                                            { "CacheDirectory", "/var/cache" },
+                                            { "LogsDirectory", "/var/log" } };
+    AUTO_BUFFER struct buffer word = { 0 };
+    AUTO_BUFFER struct buffer tested = { 0 };
+    expand_specifiers(conversion, path, &tested);
+    buffer_truncate(&tested, tested.length - ends_with(buffer_text(&tested), "/"));
+    for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+        unit_each(line, conversion->unit, kinds[i][0]) {
+            for (const char *rest = line->value; unit_word_next(&rest, &word);) {
+                AUTO_BUFFER struct buffer folder = { 0 };
+                buffer_printf(&folder, "%s/", kinds[i][1]);
+                expand_specifiers(conversion, buffer_text(&word), &folder);
+                if (tested.length > strlen(kinds[i][1]) &&
+                    path_is_within(buffer_text(&folder), buffer_text(&tested)))
+                    return true;
+            }
+        }
+    }
+    return false;
 }
 
 static void convert_path_test(struct conversion *conversion, const struct setting_line *line,
@@ -41,8 +69,12 @@ static void convert_path_test(struct conversion *conversion, const struct settin
         line_add(conversion, is_negated ? "-o" : "-a");
         add_term(conversion, is_negated, "-f", path);
     }
-    if (line_end(conversion, line) && unit_runs_a_command_after_a_stop(conversion->unit))
+    if (!line_end(conversion, line))
+        return;
+    if (unit_runs_a_command_after_a_stop(conversion->unit))
         hold(conversion, line, "its commands for a stop would run even if this is false");
+    else if (is_made_for_the_service(conversion, path))
+        hold(conversion, line, "init makes that folder before the test");
 }
 
 void convert_conditions(struct conversion *conversion)

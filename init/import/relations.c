@@ -4,6 +4,7 @@
 
 #include "init/import/rc_writer.h"
 #include "init/storage/fstab.h"
+#include "lib/files.h"
 #include "lib/strings.h"
 
 struct relations {
@@ -67,6 +68,26 @@ static void require_service(struct relations *relations, const char *name)
     relations->conversion->requires_services = true;
 }
 
+/* Every boot under systemd reaches these, or they pull in nothing that the import leaves out. */
+static bool target_can_be_dropped(const char *unit, bool must_be_active)
+{
+    if (IS_ONE_OF(unit, "sysinit.target", "basic.target", "local-fs.target", "sockets.target",
+                  "multi-user.target", "default.target", "swap.target", "timers.target",
+                  "paths.target"))
+        return true;
+    return !must_be_active &&
+           IS_ONE_OF(unit, "network.target", "network-pre.target", "network-online.target",
+                     "remote-fs.target", "remote-fs-pre.target", "local-fs-pre.target",
+                     "nss-lookup.target", "nss-user-lookup.target", "time-set.target",
+                     "time-sync.target", "rpcbind.target", "syslog.target", "getty.target");
+}
+
+/* Such a service is started at boot only to wait, and `requires` would start the other one then. */
+static bool starts_by_a_trigger(const struct entry *entry)
+{
+    return !entry->is_enabled && (entry->timer || entry->sockets.count > 0);
+}
+
 static void relate(struct relations *relations, const struct setting_line *line, const char *unit)
 {
     char buffer[PATH_MAX];
@@ -77,8 +98,16 @@ static void relate(struct relations *relations, const struct setting_line *line,
                             : name && !strchr(name, '%');
     if (other == relations->entry || (name && equal(name, relations->entry->name)))
         return;
-    if (equal(line->key, "Requisite") && !is_started && !unit_is_systemds_own(unit))
+    /* A timer that has been imported is always active, and that says nothing of its service. */
+    if (other && ends_with(unit, ".timer"))
+        return;
+    if (requires && ends_with(unit, ".target") &&
+        !target_can_be_dropped(unit, equal(line->key, "Requisite")))
+        lose(relations->conversion, line, "that target may never be reached");
+    else if (equal(line->key, "Requisite") && !is_started && !unit_is_systemds_own(unit))
         lose(relations->conversion, line, "'requires' would start that unit");
+    else if (requires && other && !is_started && starts_by_a_trigger(relations->entry))
+        lose(relations->conversion, line, "'requires' would start that unit at boot");
     if (equal(unit, "network-online.target") && equal(line->key, "After"))
         lose(relations->conversion, line,
              "only the wait for the network; 'requires property:net.online=1' would give it");
@@ -96,9 +125,22 @@ static void relate(struct relations *relations, const struct setting_line *line,
         lose(relations->conversion, line, NULL);
 }
 
-static void stay_silent(struct diagnostics *self, const struct finding *finding)
+static void require_mount_units_for(struct relations *relations, const char *path)
 {
-    (void)self, (void)finding;
+    char real_path[PATH_MAX];
+    for (const char *const *folder = unit_folders; *folder; folder++) {
+        AUTO_STRINGS struct vector names = { 0 };
+        if (path_in_root(relations->conversion->reader->root, *folder, real_path) == 0)
+            folder_list(real_path, &names);
+        vector_each(char, name, &names) {
+            AUTO_BUFFER struct buffer place = { 0 };
+            if (!ends_with(name, ".mount"))
+                continue;
+            unit_name_unescape(name, strlen(name) - strlen(".mount"), &place);
+            if (*path == '/' && path_is_within(path + 1, buffer_text(&place)))
+                require_file(relations, name);
+        }
+    }
 }
 
 static void require_mounts_for(struct relations *relations, const char *path)
@@ -107,13 +149,14 @@ static void require_mounts_for(struct relations *relations, const char *path)
     struct failure unused;
     struct reader quiet = *relations->conversion->reader;
     char word[PATH_MAX];
-    quiet.diagnostics = &(struct diagnostics){ .emit = stay_silent };
+    quiet.diagnostics = &(struct diagnostics){ .emit = diagnostics_ignore };
     fstab_read(&fstab, &quiet, "/etc/fstab", &unused);
     vector_each(struct fstab_entry, entry, &fstab.entries)
         if (!entry->skipped && !equal(entry->mount_point, "/") &&
             path_is_within(path, entry->mount_point) &&
             FORMAT(word, "mount:%s", entry->mount_point))
             add_once(&relations->requires, word);
+    require_mount_units_for(relations, path);
 }
 
 /* systemd's journal is there before all others. A syslog daemon has to be put there. */

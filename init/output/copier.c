@@ -11,6 +11,7 @@
 #include "lib/files.h"
 #include "lib/log.h"
 #include "lib/ring.h"
+#include "lib/safe_paths.h"
 #include "lib/strings.h"
 
 #define LINE_SIZE 800
@@ -25,21 +26,29 @@ struct stream {
     bool file_is_failing;
 };
 
+/* Root writes the file, in a folder that may be the service's. */
 static int append(const char *path, const char *bytes, size_t length, int64_t size_max)
 {
-    char older[PATH_MAX];
+    char text[PATH_MAX];
     struct stat status;
-    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) &&
-        status.st_size + (int64_t)length > size_max &&
-        (!FORMAT(older, "%s.1", path) || rename(path, older) < 0))
-        return -errno;
-    /*
-     * Opened each time, so that it keeps no file system busy,
-     * and finds one that is mounted later.
+    struct failure unused;
+    const char *name = base_name(path);
+    FORMAT(text, "%.*s", (int)(name - path), path);
+    /* Opened each time, so that it keeps no file system busy, and finds one that is mounted later.
      */
-    AUTO_CLOSE int fd = open(
-        path, O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC, 0600);
-    return fd < 0 ? -errno : fd_write_all(fd, bytes, length);
+    AUTO_CLOSE int folder = path_open_safely(text, 0, &unused);
+    if (folder < 0)
+        return folder;
+    if (fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(status.st_mode) &&
+        status.st_size + (int64_t)length > size_max &&
+        (!FORMAT(text, "%s.1", name) || renameat(folder, name, folder, text) < 0))
+        return -errno;
+    AUTO_CLOSE int fd = openat(
+        folder, name,
+        O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC, 0600);
+    if (fd < 0 || fstat(fd, &status) < 0)
+        return -errno;
+    return hard_link_is_unsafe(&status) ? -EMLINK : fd_write_all(fd, bytes, length);
 }
 
 static bool send_to_syslog(const struct stream *stream)

@@ -56,18 +56,18 @@ static void drop_inherited_descriptors(const struct plan *plan)
  * because nothing can be moved out of a shared mount. If / and /proc are shared, all has been made
  * so before, and what is private now is private on purpose.
  */
-static int share_mounts(void)
+static int share_mounts(struct mount_table *table)
 {
-    AUTO_MOUNTS struct mount_table table = { 0 };
-    mount_table_read(&table);
-    const struct mount_entry *root = mount_at(&table, "/"), *proc = mount_at(&table, "/proc");
+    mount_table_read(table);
+    const struct mount_entry *root = mount_at(table, "/"), *proc = mount_at(table, "/proc");
     if (root && root->is_shared && proc && proc->is_shared)
         return 0;
     if (mount(NULL, "/", NULL, MS_SHARED | MS_REC, NULL) < 0)
         return -errno;
-    mount_each(entry, &table)
-        if (entry->is_unbindable && mount_at(&table, entry->path) == entry)
+    mount_each(entry, table)
+        if (entry->is_unbindable && mount_at(table, entry->path) == entry)
             mount(NULL, entry->path, NULL, MS_UNBINDABLE, NULL);
+    mount_table_read(table);
     return 0;
 }
 
@@ -76,9 +76,12 @@ static void enter_namespaces(struct plan *plan)
     static const char step[] = "cannot set up its mount namespace";
     const struct service_def *def = plan->def;
     const unsigned long hardened = MS_NOSUID | MS_NODEV | MS_NOEXEC;
-    plan_require(plan, share_mounts(), step);
-    if (def->is_sandboxed)
+    AUTO_MOUNTS struct mount_table table = { 0 };
+    plan_require(plan, share_mounts(&table), step);
+    if (def->is_sandboxed) {
         require(plan->held_mounts.outer_root_fd = open("/", O_PATH | O_CLOEXEC), step);
+        plan_require(plan, held_mounts_add_unreached(&plan->held_mounts, &table), step);
+    }
     require(unshare(CLONE_NEWNS), step);
     require(mount(NULL, "/", NULL, MS_SLAVE | MS_REC, NULL), step);
     if (def->net_namespace) {

@@ -52,6 +52,23 @@ int held_mounts_add(const struct held_mounts *held, const char *mount_point)
     return error;
 }
 
+static bool passes_unmounts_on(const struct mount_table *table, int id)
+{
+    mount_each(entry, table)
+        if (entry->id == id)
+            return entry->is_shared;
+    return true;
+}
+
+int held_mounts_add_unreached(const struct held_mounts *held, const struct mount_table *outer)
+{
+    int error = 0;
+    mount_each(entry, outer)
+        if (error == 0 && !mount_is_served(entry) && !passes_unmounts_on(outer, entry->parent_id))
+            error = hold(held, entry->path, strlen(entry->path));
+    return error;
+}
+
 void held_mounts_release(struct loop *loop, int *fd)
 {
     if (!*fd)

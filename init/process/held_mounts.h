@@ -10,6 +10,7 @@
 #pragma once
 
 #include "lib/loop.h"
+#include "lib/mounts.h"
 
 struct held_mounts {
     int socket_fd;
@@ -18,5 +19,7 @@ struct held_mounts {
 
 /* In the child: call it for each path, free of links, that is about to become a mount point. */
 int held_mounts_add(const struct held_mounts *held, const char *mount_point);
+/* In the child: holds what is mounted below a private mount, as no unmount is passed on there. */
+int held_mounts_add_unreached(const struct held_mounts *held, const struct mount_table *outer);
 /* In init: closes its end of the socket, unless that is 0. */
 void held_mounts_release(struct loop *loop, int *fd);

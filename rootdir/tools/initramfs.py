@@ -161,7 +161,9 @@ class Image:
     def archive(self) -> bytes:
         """The kernel's "newc" cpio format. The same tree always gives the same bytes."""
         out = bytearray()
-        members = [(path[1:], self.entries[path]) for path in sorted(self.entries)]
+        # Without an entry of its own, the root keeps the mode 1777 that a tmpfs starts with.
+        members = [(".", Entry(stat.S_IFDIR | 0o755))]
+        members += [(path[1:], self.entries[path]) for path in sorted(self.entries)]
         for inode, (path, entry) in enumerate([*members, ("TRAILER!!!", Entry(0))], 1):
             name = os.fsencode(path) + b"\0"
             fields = [inode, entry.mode, 0, 0, 1, 0, len(entry.content), 0, 0, *entry.device]

@@ -24,9 +24,18 @@ HELD = {
     "unstarted": (JOB, "[Timer]\nOnUnitActiveSec=1h\n"),
     "seldom": (JOB, "[Unit]\nConditionACPower=yes\n[Timer]\nOnBootSec=1h\n"),
 }
+# Format 1 lost these in ways that `check` cannot tell from its files.
+ALSO_HELD = {
+    "updating": ("[Unit]\nRequisite=system-update.target\n" + JOB, None),
+    "staged": ("[Unit]\nRequires=product.target\n" + JOB, None),
+    "once": ("[Unit]\nConditionPathExists=!%S/once/\n" + JOB + "StateDirectory=once/db\n", None),
+    "pulling": ("[Unit]\nRequires=idle.service\n" + JOB, "[Timer]\nOnBootSec=1h\n"),
+}
 # Format 1 ran these as it does now.
 FREE = {
     "plain": (JOB, None),
+    "basic": ("[Unit]\nRequires=basic.target network.target\n" + JOB, None),
+    "stamped": ("[Unit]\nConditionPathExists=!/var/lib/a/b\n" + JOB + "StateDirectory=a\n", None),
     "tested": ("[Unit]\nConditionPathExists=!/a\n" + JOB, None),
     "hourly": (JOB, "[Timer]\nOnBootSec=5min\nOnUnitActiveSec=1h\nRandomizedDelaySec=1\n"),
 }
@@ -50,12 +59,24 @@ def root_of(units):
 
 
 def test_a_unit_whose_guard_time_or_user_is_lost_is_held(tmp_path):
-    said = imported(tmp_path, root_of({**HELD, **FREE, **MENDED}))
-    names = [*HELD, *FREE, *MENDED]
-    assert [name for name in names if HOLD in lines_of(tmp_path, name)] == list(HELD)
-    for name in HELD:
+    held = {**HELD, **ALSO_HELD}
+    said = imported(tmp_path, root_of({**held, **FREE, **MENDED}))
+    names = [*held, *FREE, *MENDED]
+    assert [name for name in names if HOLD in lines_of(tmp_path, name)] == list(held)
+    for name in held:
         assert any(f"/{name}." in line and "is held" in line for line in said.splitlines()), name
     assert "disabled" in lines_of(tmp_path, "requisite")
+
+
+def test_a_mount_unit_is_waited_for_and_a_timers_service_is_not(tmp_path):
+    units = {
+        "user": ("[Unit]\nRequires=hourly.timer\nRequiresMountsFor=/mnt/my-data/db\n" + JOB, None),
+        "hourly": FREE["hourly"],
+    }
+    mounts = {f"{OWN}/{name}.mount": "[Mount]\n" for name in (r"mnt-my\x2ddata", "mnt-my")}
+    imported(tmp_path, {**root_of(units), **mounts})
+    needs = [line for line in lines_of(tmp_path, "user") if line.startswith("requires")]
+    assert needs == ["requires mount:/mnt/my-data"]
 
 
 @pytest.mark.skipif(ARCH != platform.machine(), reason="it runs a release on the host")

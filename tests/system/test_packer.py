@@ -33,3 +33,17 @@ def test_a_login_shell_runs_ainits_reboot_whatever_the_overlays_profile(boot, tm
     ]
     guest.send("echo 'reboot recovery' | HOME=/root sh -l")
     guest.wait_for_console("Restarting system with command 'recovery'")
+
+
+def test_the_root_folder_is_roots_alone_even_if_the_archive_does_not_say_so(boot):
+    class Unnamed(initramfs.Image):
+        def archive(self):
+            whole = super().archive()
+            return whole[whole.index(b"070701", 1) :]
+
+    assert make_image().archive()[14:22] == b"%08x" % 0o40755
+    image = Unnamed()
+    image.entries = make_image("on init\n    setprop a 1\n").entries
+    guest = boot(image=image)
+    assert guest.stat("/") == "755 0 0"
+    assert "denied" in guest.refused("as 1000 1000 mkdir /vendor")

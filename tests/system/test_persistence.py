@@ -107,7 +107,8 @@ def test_a_failed_save_is_an_error_and_changes_nothing(boot_on_disk, disk):
     guest = boot_on_disk()
     guest.run("setprop persist.a old; cat /dev/zero > /data/filler || sync")
     guest.run("i=0; while i=$((i+1)); head -c 1024 /dev/zero > /data/$i; do sync; done")
-    assert "could not be saved" in guest.refused("setprop persist.a full")
+    for name in ("persist.a", "next_boot.a"):
+        assert "could not be saved" in guest.refused(f"setprop {name} full")
     assert "No space left on device" in guest.console
     guest.run("rm /data/filler; sync; setprop persist.b later")
     guest.qmp("human-monitor-command", **{"command-line": "drive_del virtio0"})

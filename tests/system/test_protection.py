@@ -187,3 +187,21 @@ def test_a_value_for_the_next_boot_keeps_the_rules_of_its_name(boot, tmp_path):
         guest = next_boot()
         assert (guest.getprop("persist.own.a"), guest.getprop("sys.once")) == ("1", once)
         assert "damaged" not in guest.console
+
+
+def test_a_log_file_is_no_way_to_roots_files(boot):
+    guest = boot(
+        """
+        service chatty /bin/echo words
+            oneshot
+            disabled
+            log file=/home/logs/out
+        """
+    )
+    guest.run("mkdir /home /roots; chown 500 /home; as 500 500 ln -s /roots /home/logs")
+    guest.run("start --wait chatty")
+    guest.wait_for_console("the output of 'chatty' is being dropped")
+    guest.run("rm /home/logs; as 500 500 sh -c 'mkdir /home/own; ln -s own /home/logs'")
+    guest.run("start --wait chatty")
+    guest.wait_until("grep -q words /home/own/out")
+    assert guest.run("ls /roots") == ""

@@ -100,6 +100,21 @@ def test_a_card_with_a_sandboxes_mount_inside_is_busy_until_the_service_ends(gue
     assert not guest.holds(IS_LIVE) and guest.footprint().descriptors == before
 
 
+def test_a_card_below_a_private_mount_is_busy_as_no_unmount_would_get_through(guest):
+    start(guest, "tmp")
+    guest.run(
+        f"""
+        stop --wait tmp; mkdir /apart; mount -t tmpfs apart /apart; mount --make-private /apart
+        mkdir /apart/card; {MOUNT.replace("/media", "/apart")}
+        """
+    )
+    start(guest, "tmp")
+    assert "busy" in guest.refused("umount /apart/card")
+    guest.run("stop --wait tmp")
+    guest.wait_until("umount /apart/card")
+    assert not guest.holds(IS_LIVE)
+
+
 def test_what_a_privileged_program_mounts_is_there_for_all(guest):
     root = start(guest, "hooked")
     guest.run(
