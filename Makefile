@@ -9,7 +9,10 @@ ARCH ?= $(HOST_ARCH)
 # Debian's libselinux for armhf has glibc's struct stat, which is not musl's.
 SELINUX ?= $(if $(filter armhf-default,$(ARCH)-$(origin CC)),0,1)
 SELINUX := $(SELINUX)
-BUILD ?= build/$(ARCH)
+# Without link-time optimisation, a change to one file takes seconds to build.
+LTO ?= $(if $(filter test soak,$(MAKECMDGOALS)),0,1)
+export LTO := $(LTO)
+BUILD ?= build/$(ARCH)$(if $(filter 0,$(LTO)),-no-lto)
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 TOOLS := rootdir/tools
 NEED := $(TOOLS)/install-packages
@@ -33,7 +36,7 @@ SYSROOT := $(BUILD)/sysroot
 CC := $(CROSS)gcc -specs=$(SYSROOT)/gcc.specs
 COMPILER_PACKAGE := $(if $(CROSS),gcc-$(subst _,-,$(TRIPLET)),gcc)=$(CROSS)gcc
 # For the binary alone, and not for the library or the tests' programs.
-SHRINK ?= -flto=auto -Wl,-T,lib/debian/selinux_apart.ld
+SHRINK ?= $(if $(filter 1,$(LTO)),-flto=auto) -Wl,-T,lib/debian/selinux_apart.ld
 BRIDGE := $(wildcard lib/debian/*.c)
 LIBRARIES := -lcap $(if $(filter 1,$(SELINUX)),-lselinux -lpcre2-8)
 else

@@ -5,8 +5,6 @@
 #include <signal.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/socket.h>
 #include <sys/wait.h>
 
 #include "lib/files.h"
@@ -21,44 +19,6 @@ void signals_reset(void)
     for (int number = 1; number < NSIG; number++)
         sigaction(number, &(struct sigaction){ .sa_handler = SIG_DFL }, NULL);
     sigprocmask(SIG_SETMASK, &none, NULL);
-}
-
-static pid_t fork_keeping(const char *name, int keep, int keep_too)
-{
-    pid_t pid = fork();
-    if (pid != 0)
-        return or_errno(pid);
-    prctl(PR_SET_NAME, name);
-    signals_reset();
-    close_other_fds((int[]){ keep, keep_too, log_descriptor() }, 3);
-    return 0;
-}
-
-pid_t helper_fork(const char *name, int keep)
-{
-    return fork_keeping(name, keep, -1);
-}
-
-pid_t helper_start(const char *name, struct loop *loop, struct watch *watch, int *child_end)
-{
-    return helper_start_keeping(name, loop, watch, child_end, -1);
-}
-
-pid_t helper_start_keeping(const char *name, struct loop *loop, struct watch *watch, int *child_end,
-                           int keep)
-{
-    int ends[2];
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
-        return -errno;
-    watch->fd = ends[0];
-    int error = loop_watch(loop, watch, EPOLLIN);
-    pid_t pid = error < 0 ? error : fork_keeping(name, ends[1], keep);
-    *child_end = ends[1];
-    if (pid != 0)
-        close_fd(child_end);
-    if (pid < 0)
-        loop_close_watch(loop, watch);
-    return pid;
 }
 
 const char *describe_exit(char text[64], int status)
@@ -87,7 +47,9 @@ bool process_inspect(pid_t pid, struct process_facts *facts)
         return false;
     FORMAT(facts->name, "%.*s", (int)strcspn(name, "\n"), name);
     facts->parent = (pid_t)number_after(text, "PPid:");
-    bool has_exited = strstr(text, "\nState:\tZ") && number_after(text, "Threads:") == 1;
+    facts->uid = (uid_t)number_after(text, "Uid:");
+    facts->threads = number_after(text, "Threads:");
+    bool has_exited = strstr(text, "\nState:\tZ") && facts->threads == 1;
     bool is_kernels =
         number_after(text, "VmSize:") < 0 && (facts->parent == 0 || facts->parent == 2);
     facts->is_alive = !has_exited && !is_kernels;

@@ -81,6 +81,20 @@ void codec_array(struct codec *codec, char *text, size_t size)
         string_copy(text, size, content ?: "");
 }
 
+void codec_fields(struct codec *codec, void *record, const struct record_field *table)
+{
+    record_field_each(field, table) {
+        char *member = (char *)record + field->offset;
+        if (field->size == 0)
+            codec_string(codec, (const char **)member);
+        else if (field->size <= sizeof(uint64_t))
+            codec_integer(codec, member, field->size);
+        else
+            for (size_t at = 0; at < field->size; at += sizeof(uint32_t))
+                codec_integer(codec, member + at, sizeof(uint32_t));
+    }
+}
+
 struct codec record_begin(char *start, size_t room)
 {
     return (struct codec){ .at = start + RECORD_HEADER_SIZE, .end = start + room };
@@ -91,6 +105,20 @@ size_t record_end(char *start, const struct codec *codec, uint32_t tag)
     uint32_t header[] = { tag, (uint32_t)(codec->at - start - RECORD_HEADER_SIZE) };
     memcpy(start, header, sizeof(header));
     return codec->failed ? 0 : (size_t)(codec->at - start);
+}
+
+char *record_begin_inner(struct codec *codec)
+{
+    codec->failed |= codec->end - codec->at < RECORD_HEADER_SIZE;
+    if (!codec->failed)
+        codec->at += RECORD_HEADER_SIZE;
+    return codec->at - RECORD_HEADER_SIZE;
+}
+
+void record_end_inner(char *start, const struct codec *codec, uint32_t tag)
+{
+    if (!codec->failed)
+        record_end(start, codec, tag);
 }
 
 bool record_next(struct codec *stream, uint32_t *tag, struct codec *record)

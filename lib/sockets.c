@@ -30,6 +30,19 @@ int socket_bind(const char *path, int type, mode_t mode)
     return error < 0 ? error : take_fd(&fd);
 }
 
+uint32_t socket_file_inode(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0 && S_ISSOCK(status.st_mode) ? (uint32_t)status.st_ino : 0;
+}
+
+void socket_file_remove(const char *path, uint32_t inode)
+{
+    uint32_t present = socket_file_inode(path);
+    if (present && (inode == SOCKET_ANY_INODE || present == inode))
+        unlink(path);
+}
+
 int socket_connect(const char *path)
 {
     struct sockaddr_un address;

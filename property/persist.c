@@ -3,7 +3,6 @@
 #include "lib/disk_location.h"
 #include "lib/files.h"
 #include "lib/log.h"
-#include "lib/process.h"
 #include "lib/strings.h"
 
 #define CHANGES_MAX 4096
@@ -15,7 +14,7 @@ struct save_result {
 
 static void kick(struct persist *persist)
 {
-    if (!persist->saver.events && (persist->changes.count > 0 || persist->chores.rewrite))
+    if (!persist->saver.pid && (persist->changes.count > 0 || persist->chores.rewrite))
         loop_set_timer(persist->loop, &persist->kick, 1);
 }
 
@@ -38,20 +37,26 @@ static void finish_save(struct persist *persist, int error)
     kick(persist);
 }
 
-static void on_saver_done(struct watch *watch)
+static void on_saved(struct helper *saver, void *bytes, size_t size)
 {
-    struct persist *persist = CONTAINER_OF(watch, struct persist, saver);
-    struct save_result result;
-    if (read(watch->fd, &result, sizeof(result)) != sizeof(result))
-        result.error = -ECHILD;
-    if (result.error == 0) {
-        persist->location = result.location;
-        persist->stamp = result.stamp;
+    struct persist *persist = CONTAINER_OF(saver, struct persist, saver);
+    const struct save_result *result = bytes;
+    int error = size == sizeof(*result) ? result->error : -ECHILD;
+    if (error == 0) {
+        persist->location = result->location;
+        persist->stamp = result->stamp;
     }
-    loop_close_watch(persist->loop, watch);
-    persist->saver_pid = 0;
-    finish_save(persist, result.error);
+    helper_dismiss(saver);
+    finish_save(persist, error);
 }
+
+static void on_saver_end(struct helper *saver, int result)
+{
+    finish_save(CONTAINER_OF(saver, struct persist, saver), result);
+}
+
+static const struct helper_kind saver_kind = { "init-persist", on_saved, on_saver_end, PERSIST_WORK,
+                                               .is_killed_by_a_crash = true };
 
 /* Reads the current folder: a disk that was mounted after the load may have a store of its own. */
 static int take_in_unseen_values(struct persist *persist)
@@ -90,12 +95,9 @@ static void on_kick(struct timer *timer)
     struct persist *persist = CONTAINER_OF(timer, struct persist, kick);
     persist->changes_in_flight = persist->changes.count;
     persist->chores.rewrite = false;
-    persist->saver.on_ready = on_saver_done;
-    int channel = -1;
-    int pid = helper_start("init-persist", persist->loop, &persist->saver, &channel);
+    pid_t pid = helper_start(&persist->saver, &saver_kind, persist->loop, NULL, 0);
     if (pid == 0)
-        run_saver(persist, channel);
-    persist->saver_pid = MAX(pid, 0);
+        run_saver(persist, persist->saver.channel.fd);
     if (pid < 0)
         finish_save(persist, pid);
 }
@@ -196,13 +198,12 @@ int persist_put(struct persist *persist, const char *name, const char *value)
 
 bool persist_is_busy(const struct persist *persist)
 {
-    return persist->saver.events || persist->kick.deadline_ns;
+    return persist->saver.pid || persist->kick.deadline_ns;
 }
 
 void persist_free(struct persist *persist)
 {
-    if (persist->saver.events)
-        loop_close_watch(persist->loop, &persist->saver);
+    helper_dismiss(&persist->saver);
     loop_set_timer(persist->loop, &persist->kick, 0);
     vector_free_items(&persist->changes);
     persist_table_free(&persist->table);

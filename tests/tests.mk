@@ -68,7 +68,7 @@ $(FUZZ)/run: $(FUZZ_OBJECTS)
 
 -include $(FUZZ_OBJECTS:.o=.d)
 
-.PHONY: test guest-programs test-programs fuzz soak lint format
+.PHONY: test guest-programs test-programs coverage fuzz soak lint format
 
 fuzz:
 	@$(NEED) python3=python3 clang=clang libclang-rt-dev=clang g++=g++ $(HOST_LIBRARIES)
@@ -85,10 +85,24 @@ test:
 	@AINIT_ARCH=$(ARCH) AINIT_BUILD=$(BUILD) AINIT_SELINUX=$(SELINUX) \
 		$(PYTHON) -m pytest -c tests/pytest.ini -n $(JOBS) $(or $(TESTS),tests)
 
+# Fails if the unit tests run less than 85 % of the lines of init/service/.
+coverage:
+	@$(NEED) $(TEST_PACKAGES)
+	@$(MAKE) -j$(JOBS) UNIT=build/coverage SANITIZE='-O0 --coverage' build/coverage/run
+	@find build/coverage -name '*.gcda' -delete
+	@AINIT_UNIT=build/coverage $(PYTHON) -m pytest -c tests/pytest.ini tests/unit/test_cmocka.py
+	@$(PYTHON) tests/line_coverage.py build/coverage/init/service 85
+
+SOAK_TESTS := tests/soak/soak.py tests/soak/ab_product.py tests/soak/tmpfiles.py \
+	tests/system/test_random_steps.py \
+	tests/unit/test_cmocka.py::test_unit[model-no_order_of_events_loses_or_doubles_a_process_or_leaves_a_timer] \
+	tests/unit/test_cmocka.py::test_unit[model-a_save_and_restore_at_every_step_changes_nothing]
+
 soak:
 	@$(NEED) $(QEMU_aarch64) openssl=openssl binutils=readelf
-	@$(MAKE) -j$(JOBS) ARCH=aarch64 all guest-programs
-	@$(MAKE) test TESTS='$(or $(TESTS),tests/soak/soak.py tests/soak/ab_product.py tests/soak/tmpfiles.py) --dist load -rP'
+	@$(MAKE) -j$(JOBS) ARCH=aarch64 LTO=1 all guest-programs
+	@AINIT_SEEDS=$${AINIT_SEEDS:-5000} AINIT_GUEST_SEEDS=$${AINIT_GUEST_SEEDS:-20} \
+		AINIT_GUEST_ROUNDS=$${AINIT_GUEST_ROUNDS:-6} $(MAKE) test TESTS='$(or $(TESTS),$(SOAK_TESTS)) --dist load -rP'
 
 C_FILES = $(shell find include lib property ueventd watchdogd init tests docs -name '*.[ch]' 2>/dev/null)
 PYTHON_SOURCES = $(wildcard $(TOOLS)/*.py docs/examples/*/*.py)

@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include "lib/helper.h"
 #include "lib/log.h"
 #include "lib/process.h"
 #include "lib/strings.h"
@@ -82,7 +83,7 @@ void disk_call(const char *disk, disk_work *work, void *context, struct buffer *
     }
     struct late_disk call = { .channel = ends[0], .began_ns = now_ns() };
     COPY(call.name, disk);
-    if ((call.child = helper_fork("init-disk", ends[1])) == 0) {
+    if ((call.child = helper_fork("init-disk", &ends[1], 1)) == 0) {
         work(disk, context, ends[1]);
         _exit(EXIT_SUCCESS);
     }

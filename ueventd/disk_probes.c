@@ -4,7 +4,6 @@
 
 #include "disk_calls.h"
 #include "lib/log.h"
-#include "lib/process.h"
 #include "lib/strings.h"
 #include "manager.h"
 #include "prober.h"
@@ -22,7 +21,7 @@ struct probe {
 
 struct prober {
     struct manager *manager;
-    struct watch channel;
+    struct helper helper;
     struct timer slow;
     struct probe *probe; /* NULL while it is idle */
 };
@@ -69,7 +68,7 @@ static void prober_dismiss(struct prober *prober)
     if (probes->current == prober)
         probes->current = NULL;
     loop_set_timer(manager->loop, &prober->slow, 0);
-    loop_close_watch(manager->loop, &prober->channel);
+    helper_dismiss(&prober->helper);
     if (prober->probe)
         probe_drop(manager, prober->probe);
     free(prober);
@@ -80,7 +79,7 @@ static void hand_over(struct prober *prober, size_t position)
     struct disk_probes *probes = &prober->manager->disk_probes;
     struct probe *probe = prober->probe = probes->waiting.items[position];
     vector_remove(&probes->waiting, position);
-    prober_ask(prober->channel.fd, &probe->event, probe->was_written);
+    prober_ask(prober->helper.channel.fd, &probe->event, probe->was_written);
     if (prober == probes->current)
         loop_set_timer(prober->manager->loop, &prober->slow, now_ns() + SLOW_PROBE_NS);
 }
@@ -106,13 +105,13 @@ static void go_on_with_slow_disk(struct prober *prober, const char *disk)
     prober_dismiss(prober);
 }
 
-static void on_answer(struct watch *channel)
+static void on_answer(struct helper *helper, void *bytes, size_t size)
 {
-    struct prober *prober = CONTAINER_OF(channel, struct prober, channel);
+    struct prober *prober = CONTAINER_OF(helper, struct prober, helper);
     struct manager *manager = prober->manager;
     struct probe *probe = prober->probe;
     struct block_facts facts = { .description.event = &probe->event };
-    if (prober_read_answer(channel->fd, &facts) < 0) {
+    if (prober_parse_answer(bytes, size, &facts) < 0) {
         log_error("the process that read %s has died", base_name(probe->event.devpath));
         prober_dismiss(prober);
     } else {
@@ -130,19 +129,25 @@ static void on_answer(struct watch *channel)
     dispatch(manager);
 }
 
+static void on_prober_end(struct helper *helper, int result)
+{
+    (void)result;
+    on_answer(helper, NULL, 0);
+}
+
 static struct prober *prober_start(struct manager *manager)
 {
+    static const struct helper_kind kind = { "ueventd-disks", on_answer, on_prober_end };
     struct prober *prober = malloc(sizeof(*prober));
     struct vector *probers = &manager->disk_probes.probers;
     if (!prober || !vector_push(probers, prober)) {
         free(prober);
         return NULL;
     }
-    *prober = (struct prober){ manager, .channel.on_ready = on_answer, .slow.on_expiry = on_slow };
-    int channel;
-    pid_t pid = helper_start("ueventd-disks", manager->loop, &prober->channel, &channel);
+    *prober = (struct prober){ manager, .slow.on_expiry = on_slow };
+    pid_t pid = helper_start(&prober->helper, &kind, manager->loop, NULL, 0);
     if (pid == 0)
-        prober_run(manager, channel);
+        prober_run(manager, prober->helper.channel.fd);
     if (pid > 0)
         return prober;
     vector_remove(probers, probers->count - 1);

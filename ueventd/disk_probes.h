@@ -6,7 +6,7 @@
 #pragma once
 
 #include "lib/containers.h"
-#include "lib/loop.h"
+#include "lib/helper.h"
 #include "uevent.h"
 
 struct manager;

@@ -1,25 +1,22 @@
 /* What each event leads to. */
 #include "lib/log.h"
-#include "lib/process.h"
 #include "lib/strings.h"
 #include "manager.h"
 
 #define ERRAND_RETRY_NS SECOND
 
-static void on_errands_done(struct watch *watch)
+static void on_batch_end(struct helper *helper, int result)
 {
-    struct errands *errands = CONTAINER_OF(watch, struct errands, child);
-    loop_close_watch(errands->manager->loop, watch);
+    struct errands *errands = CONTAINER_OF(helper, struct errands, helper);
+    (void)result;
     if (errands->waiting.count > 0)
-        loop_set_timer(errands->manager->loop, &errands->kick, 1);
+        loop_set_timer(errands->manager->loop, &errands->kick, NEXT_TURN);
 }
 
 static void on_kick(struct timer *timer)
 {
     struct errands *errands = CONTAINER_OF(timer, struct errands, kick);
-    int channel;
-    pid_t pid =
-        helper_start(errands->process_name, errands->manager->loop, &errands->child, &channel);
+    pid_t pid = helper_start(&errands->helper, &errands->kind, errands->manager->loop, NULL, 0);
     if (pid == 0) {
         errands_run_now(errands);
         _exit(EXIT_SUCCESS);
@@ -37,14 +34,14 @@ void errands_add(struct errands *errands, const char *item)
     if (!copy || !vector_push(&errands->waiting, copy)) {
         log_error("out of memory for %s", item);
         free(copy);
-    } else if (loop && !errands->child.events && !errands->kick.deadline_ns) {
+    } else if (loop && !errands->helper.pid && !errands->kick.deadline_ns) {
         loop_set_timer(loop, &errands->kick, 1);
     }
 }
 
 bool errands_are_done(const struct errands *errands)
 {
-    return !errands->child.events && errands->waiting.count == 0;
+    return !errands->helper.pid && errands->waiting.count == 0;
 }
 
 void errands_run_now(struct errands *errands)
@@ -60,8 +57,10 @@ void manager_init(struct manager *manager, const struct reader *reader, struct l
         .reader = reader,
         .probes_disks = true,
         .loop = loop,
-        .module_loads = { "ueventd-modules", device_modules_load, manager,
-                          .child.on_ready = on_errands_done, .kick.on_expiry = on_kick },
+        .module_loads = { { "ueventd-modules", .on_end = on_batch_end },
+                          device_modules_load,
+                          manager,
+                          .kick.on_expiry = on_kick },
     };
 }
 

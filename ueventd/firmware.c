@@ -1,5 +1,6 @@
 /* The kernel's fallback firmware loader. */
 #include "lib/files.h"
+#include "lib/helper.h"
 #include "lib/log.h"
 #include "lib/process.h"
 #include "lib/strings.h"
@@ -97,7 +98,7 @@ static void answer(const struct manager *manager, const struct uevent *event)
 
 void firmware_serve(const struct manager *manager, const struct uevent *event)
 {
-    pid_t pid = helper_fork("ueventd-fw", -1);
+    pid_t pid = helper_fork("ueventd-fw", NULL, 0);
     if (pid < 0)
         log_error("cannot start a process to load %s: %s", event->firmware, strerror(-pid));
     if (pid != 0)

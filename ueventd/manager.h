@@ -15,11 +15,11 @@ struct manager;
 
 /* Work that may block, done by one child at a time, in batches. */
 struct errands {
-    const char *process_name;
+    struct helper_kind kind;
     void (*run)(struct manager *manager, const struct vector *items);
     struct manager *manager;
     struct vector waiting; /* of strings */
-    struct watch child;
+    struct helper helper;
     struct timer kick;
 };
 

@@ -117,15 +117,15 @@ static bool take_item(struct block_facts *facts, char *item)
     return false;
 }
 
-int prober_read_answer(int channel, struct block_facts *facts)
+int prober_parse_answer(const void *bytes, size_t size, struct block_facts *facts)
 {
     struct answer_header header;
-    ssize_t size = recv(channel, NULL, 0, MSG_PEEK | MSG_TRUNC | MSG_DONTWAIT);
-    if (size < (ssize_t)sizeof(header))
+    if (size < sizeof(header))
         return -ECHILD;
-    char *answer = arena_alloc(&facts->description.arena, (size_t)size + 1);
-    if (!answer || recv(channel, answer, (size_t)size, MSG_DONTWAIT) != size)
+    char *answer = arena_alloc(&facts->description.arena, size + 1);
+    if (!answer)
         return -ENOMEM;
+    memcpy(answer, bytes, size);
     memcpy(&header, answer, sizeof(header));
     facts->exists = header.exists;
     facts->plain_rule = header.plain_rule;

@@ -13,6 +13,7 @@
 #include <sys/un.h>
 
 #include "lib/clock.h"
+#include "lib/helper.h"
 #include "lib/log.h"
 #include "lib/process.h"
 #include "lib/security.h"
@@ -129,7 +130,7 @@ static void tell_of_a_reset(int watchdog)
         return;
     log_notice("the watchdog has caused the last reset");
     signal(SIGCHLD, SIG_IGN);
-    if (!security_is_active() && helper_fork("watchdogd", -1) == 0)
+    if (!security_is_active() && helper_fork("watchdogd", NULL, 0) == 0)
         _exit(setprop_or_explain(WATCHDOG_RESET_PROPERTY, "1"));
 }
 

@@ -36,7 +36,7 @@ bool boot_raises(const char *event)
 bool init_raises(const char *event)
 {
     return IS_ONE_OF(event, "early-init", "init", "late-init", "charger", "shutdown",
-                     "nonencrypted", "defaultcrypto", "verity-logging") ||
+                     "nonencrypted", "defaultcrypto", "verity-logging", EVENT_SERVICE_FAILED) ||
            after_prefix(event, "service-exited-") || after_prefix(event, "device-added-") ||
            after_prefix(event, "device-removed-");
 }

@@ -14,6 +14,8 @@
 #define EVENT_BOOT_FAILED "boot-failed"
 #define EVENT_BOOT_UNDECIDED "boot-undecided"
 
+#define EVENT_SERVICE_FAILED "service-failed"
+
 /* "active" while a rescue holds the boot, and then "done". */
 #define RESCUE_PROPERTY "init.rescue"
 

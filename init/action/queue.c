@@ -181,6 +181,9 @@ static void take_event(struct queue *queue)
     queue->matched_count = queue->next_action = queue->next_command = queue->handed_out = 0;
     queue->event_cause = event->cause;
     queue->depth = event->depth;
+    const char *value = event->text + strlen(event->text) + 1;
+    if (kind == EVENT_NAMED && *value && queue->on_details)
+        queue->on_details(queue, value);
     for (size_t i = 0; actions && i < actions->count; i++) {
         const struct action *action = actions->items[i];
         if (action->index >= queue->action_capacity)
@@ -226,13 +229,18 @@ const struct command *queue_next(struct queue *queue)
     }
     const struct action *action = queue_current_action(queue);
     queue->handed_out++;
-    if (queue->next_command == 0 && action->index < queue->action_capacity) {
-        struct action_history *history = &queue->history[action->index];
+    const struct command *command = action->commands.items[queue->next_command];
+    queue->cause =
+        action == &queue->carried.action
+            ? cause_of_command(queue->config, command)
+            : (struct cause){ CAUSE_COMMAND, action->index, (uint32_t)queue->next_command };
+    if (queue->cause.what == 0 && queue->cause.who < queue->action_capacity) {
+        struct action_history *history = &queue->history[queue->cause.who];
         *history = (struct action_history){ history->runs + 1, history->chances, queue->event_cause,
                                             now_ns() };
     }
-    queue->cause = (struct cause){ CAUSE_COMMAND, action->index, (uint32_t)queue->next_command };
-    return action->commands.items[queue->next_command++];
+    queue->next_command++;
+    return command;
 }
 
 void queue_note_pause(struct queue *queue)

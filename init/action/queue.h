@@ -6,11 +6,12 @@
 
 #define QUEUED_EVENTS_MAX 100000
 
+/* The saved state holds these numbers. */
 enum event_kind {
-    EVENT_NAMED,
-    EVENT_PROPERTY,
-    EVENT_SCHEDULE_SWEEP, /* queues a sweep behind all that the boot has raised so far */
-    EVENT_SWEEP,          /* enables property triggers, and runs those that hold */
+    EVENT_NAMED = 0,
+    EVENT_PROPERTY = 1,
+    EVENT_SCHEDULE_SWEEP = 2, /* queues a sweep behind all that the boot has raised so far */
+    EVENT_SWEEP = 3,          /* enables property triggers, and runs those that hold */
     EVENT_KIND_COUNT,
 };
 
@@ -39,6 +40,8 @@ enum queue_change {
 struct queue {
     /* Optional. The event is given for QUEUE_PUSHED. */
     void (*observer)(struct queue *queue, enum queue_change change, const struct event *event);
+    /* Optional. For a named event that has a value, before its actions are matched. */
+    void (*on_details)(struct queue *queue, const char *value);
     const struct config *config;
     const struct property_source *properties;
     struct cause cause; /* of whatever is being done at this moment */

@@ -166,7 +166,7 @@ void runner_init(struct runner *runner, struct runners *runners)
 {
     *runner = (struct runner){ .runners = runners,
                                .timeout.on_expiry = on_timeout,
-                               .worker.channel.fd = -1 };
+                               .workers = { { .runner = runner }, { .runner = runner } } };
 }
 
 void runner_run(struct runner *runner, const struct command *command)
@@ -204,9 +204,9 @@ bool runners_notify_exit(struct runners *runners, pid_t pid, const struct failur
     return runner;
 }
 
-bool hooks_start(struct runners *runners, struct service *service)
+bool onrestart_start(struct runners *runners, struct service *service)
 {
-    struct runner *runner = service->hooks;
+    struct runner *runner = service->onrestart_runner;
     if (!runner || runner->service || service->def->onrestart.count == 0)
         return false;
     runner->service = service;
@@ -245,7 +245,7 @@ static void step_queue(struct runners *runners)
 }
 
 /* Returns false once the runner has run its last line. */
-static bool step_hooks(struct runner *runner)
+static bool step_onrestart(struct runner *runner)
 {
     const struct service_def *def = runner->service->def;
     if (runner->next_hook >= def->onrestart.count)
@@ -260,7 +260,7 @@ bool runners_step(struct runners *runners)
 {
     for (struct runner **link = &runners->main.next, *runner; (runner = *link);) {
         if (runner->wait != WAIT_NONE ||
-            (runner->service ? step_hooks(runner) : bypass_step(runners))) {
+            (runner->service ? step_onrestart(runner) : bypass_step(runners))) {
             link = &runner->next;
             continue;
         }
@@ -269,7 +269,7 @@ bool runners_step(struct runners *runners)
         runner->service = NULL;
         worker_dismiss(runner);
         if (service)
-            service_handle(service->supervisor, service, SERVICE_HOOKS_DONE);
+            service_handle(service, SERVICE_ONRESTART_DONE);
     }
     if (runners->main.wait == WAIT_NONE && !runners->is_held)
         step_queue(runners);

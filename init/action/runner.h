@@ -7,6 +7,7 @@
 #include "init/action/queue.h"
 #include "init/action/timeline.h"
 #include "init/service/supervisor.h"
+#include "lib/helper.h"
 
 struct command_call {
     struct command_context *context; /* in a worker, a copy from the time of its fork */
@@ -18,20 +19,21 @@ struct command_call {
     bool for_vendor; /* it must have no more rights than VENDOR_DOMAIN */
 };
 
+/* The saved state holds these numbers. */
 enum wait_kind {
-    WAIT_NONE,
-    WAIT_WORKER,
-    WAIT_PROCESS,  /* `pid` to exit */
-    WAIT_SERVICE,  /* the service `name` to stop */
-    WAIT_PROPERTY, /* `name` to have `value` */
-    WAIT_RETRY,    /* the command runs again shortly */
+    WAIT_NONE = 0,
+    WAIT_WORKER = 1,
+    WAIT_PROCESS = 2,  /* `pid` to exit */
+    WAIT_SERVICE = 3,  /* the service `name` to stop */
+    WAIT_PROPERTY = 4, /* `name` to have `value` */
+    WAIT_RETRY = 5,    /* the command runs again shortly */
     WAIT_COUNT,
 };
 
 struct worker {
-    struct watch channel;
-    pid_t pid;
-    bool for_vendor, is_adopted;
+    struct helper helper;
+    struct runner *runner;
+    bool is_adopted;
 };
 
 struct runner {
@@ -47,8 +49,8 @@ struct runner {
     struct timer timeout;
     struct arena arena; /* the command's expanded words, and what it waits for */
     char **words;
-    struct worker worker;
-    struct worker resting; /* of the other kind: init's and the vendor's commands take turns */
+    struct worker workers[2]; /* for init's commands, and for the vendor's */
+    bool is_for_vendor;       /* the command that a worker has last been given */
 
     /* For onrestart. */
     struct service *service;
@@ -110,7 +112,7 @@ void runners_notify(struct runners *runners, enum wait_kind kind, const char *na
 bool runners_notify_exit(struct runners *runners, pid_t pid, const struct failure *failure);
 
 /* Starts a service's onrestart lines. False if there are none, or the last round still runs. */
-bool hooks_start(struct runners *runners, struct service *service);
+bool onrestart_start(struct runners *runners, struct service *service);
 /* Tries the command that `holds_back` has stopped again. */
 void runners_let_pass(struct runners *runners);
 /* Runs one command of each runner that can go on. Returns whether any could run more now. */

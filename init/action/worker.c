@@ -8,7 +8,6 @@
 
 #include "init/process/mount_namespaces.h"
 #include "lib/expand.h"
-#include "lib/process.h"
 #include "lib/security.h"
 #include "lib/strings.h"
 #include "property/tools.h"
@@ -155,73 +154,74 @@ static void finish(struct runner *runner, int error, struct failure *failure)
     runner_finish(runner, error, failure);
 }
 
-static void on_reply(struct watch *channel)
+static bool is_at_work(const struct worker *worker)
 {
-    struct runner *runner = CONTAINER_OF(channel, struct runner, worker.channel);
+    const struct runner *runner = worker->runner;
+    return runner->wait == WAIT_WORKER && worker == &runner->workers[runner->is_for_vendor];
+}
+
+static void on_reply(struct helper *helper, void *bytes, size_t size)
+{
+    struct worker *worker = CONTAINER_OF(helper, struct worker, helper);
+    struct runner *runner = worker->runner;
     struct runners *runners = runner->runners;
-    struct reply reply;
-    ssize_t size = recv(channel->fd, &reply, sizeof(reply), MSG_DONTWAIT);
-    if (size < 0 && errno == EAGAIN)
-        return;
-    if (size != sizeof(reply)) {
-        worker_dismiss(runner);
-        reply = (struct reply){ REPLY_DONE, -ECHILD, "", { "the process that ran it died" } };
-    }
-    if (runner->wait != WAIT_WORKER)
+    struct reply reply = { REPLY_DONE, -ECHILD, "", { "the process that ran it died" } };
+    if (size == sizeof(reply))
+        memcpy(&reply, bytes, size);
+    else
+        helper_dismiss(helper);
+    if (!is_at_work(worker))
         return;
     reply.name[sizeof(reply.name) - 1] = reply.text.text[sizeof(reply.text.text) - 1] = '\0';
     runners->queue->cause = runner->cause;
     if (reply.kind == REPLY_DONE)
         finish(runner, reply.error, &reply.text);
-    else if (reply.kind == REPLY_PUBLISH && !runner->worker.for_vendor)
+    else if (reply.kind == REPLY_PUBLISH && !runner->is_for_vendor)
         store_publish(runners->store, reply.name, reply.text.text);
-    else if (reply.kind == REPLY_TRIGGER && !runner->worker.for_vendor)
+    else if (reply.kind == REPLY_TRIGGER && !runner->is_for_vendor)
         queue_trigger(runners->queue, reply.name);
-    else if (reply.kind == REPLY_REBOOT && !runner->worker.for_vendor)
+    else if (reply.kind == REPLY_REBOOT && !runner->is_for_vendor)
         store_set(runners->store, "sys.powerctl", reply.name, &reply.text);
     runners->queue->cause = (struct cause){ .kind = CAUSE_INIT };
 }
 
-static int hire(struct command_call *call)
+static void on_worker_end(struct helper *helper, int result)
 {
-    struct worker *worker = &call->runner->worker;
-    int channel = -1;
-    worker->channel.on_ready = on_reply;
+    (void)result;
+    on_reply(helper, NULL, 0);
+}
+
+static const struct helper_kind worker_kind = { "init-worker", on_reply, on_worker_end };
+
+static int start_worker(struct command_call *call, struct worker *worker)
+{
     const struct runners *runners = call->runner->runners;
     int namespace = call->for_vendor ? mount_namespace_for_vendor(runners->namespaces) : 0;
-    pid_t pid =
-        helper_start_keeping("init-worker", runners->loop, &worker->channel, &channel, namespace);
+    pid_t pid = helper_start(&worker->helper, &worker_kind, runners->loop, &namespace, 1);
     if (pid == 0) {
-        channel_to_init = channel;
+        channel_to_init = worker->helper.channel.fd;
         if (namespace)
             setns(namespace, CLONE_NEWNS);
         serve(*call, NULL, call->for_vendor ? enter_vendor_domain(runners) : 0);
     }
-    worker->pid = MAX(pid, 0);
-    worker->for_vendor = call->for_vendor;
     worker->is_adopted = false;
     return explain(call->failure, pid, "cannot start a process for it");
+}
+
+struct helper *worker_in_use(struct runner *runner)
+{
+    return &runner->workers[runner->is_for_vendor].helper;
 }
 
 void worker_adopt(struct runner *runner, int channel, pid_t pid, bool for_vendor)
 {
     struct failure unused;
-    runner->worker = (struct worker){
-        { .fd = channel, .on_ready = on_reply }, pid, for_vendor, .is_adopted = true
-    };
-    if (expand_words(runner->command->words, &runner->runners->store->source, &runner->arena,
-                     &runner->words, &unused) < 0 ||
-        loop_watch(runner->runners->loop, &runner->worker.channel, EPOLLIN) < 0)
-        worker_dismiss(runner);
-}
-
-static void change_workers(struct runner *runner)
-{
-    struct worker other = runner->resting;
-    loop_watch(runner->runners->loop, &runner->worker.channel, 0);
-    runner->resting = runner->worker;
-    runner->worker = other;
-    if (other.pid && loop_watch(runner->runners->loop, &runner->worker.channel, EPOLLIN) < 0)
+    runner->is_for_vendor = for_vendor;
+    runner->workers[for_vendor].is_adopted = true;
+    if (helper_adopt(worker_in_use(runner), &worker_kind, runner->runners->loop, pid, channel) <
+            0 ||
+        expand_words(runner->command->words, &runner->runners->store->source, &runner->arena,
+                     &runner->words, &unused) < 0)
         worker_dismiss(runner);
 }
 
@@ -236,15 +236,14 @@ int worker_delegate(struct command_call *call, const struct command_spec *spec)
         buffer_append(&request, *arg, strlen(*arg) + 1);
     if (request.failed)
         return fail_no_memory(call->failure);
+    struct worker *worker = &runner->workers[runner->is_for_vendor = call->for_vendor];
     /* An adopted one may have its code at other addresses than ours. */
-    if (runner->worker.is_adopted)
-        worker_dismiss(runner);
-    if (runner->worker.for_vendor != call->for_vendor)
-        change_workers(runner);
-    int error = runner->worker.pid ? 0 : hire(call);
+    if (worker->is_adopted)
+        helper_dismiss(&worker->helper);
+    int error = worker->helper.pid ? 0 : start_worker(call, worker);
     if (error < 0)
         return error;
-    if (send(runner->worker.channel.fd, request.data, request.length, MSG_DONTWAIT | MSG_NOSIGNAL) <
+    if (send(worker->helper.channel.fd, request.data, request.length, MSG_DONTWAIT | MSG_NOSIGNAL) <
         0) {
         error = fail_errno(call->failure, "cannot hand it to the worker");
         worker_dismiss(runner);
@@ -256,19 +255,12 @@ int worker_delegate(struct command_call *call, const struct command_spec *spec)
 
 void worker_dismiss(struct runner *runner)
 {
-    if (runner->worker.pid)
-        loop_close_watch(runner->runners->loop, &runner->worker.channel);
-    if (runner->resting.pid)
-        close_fd(&runner->resting.channel.fd);
-    runner->worker.pid = runner->resting.pid = 0;
+    for (size_t i = 0; i < ARRAY_SIZE(runner->workers); i++)
+        helper_dismiss(&runner->workers[i].helper);
 }
 
 void worker_kill(struct runner *runner)
 {
-    /* Its end of the channel is open for as long as it lives, so the pid is still its own. */
-    char byte;
-    if (runner->worker.pid &&
-        recv(runner->worker.channel.fd, &byte, 1, MSG_DONTWAIT | MSG_PEEK) < 0)
-        kill(runner->worker.pid, SIGKILL);
+    helper_kill(worker_in_use(runner));
     worker_dismiss(runner);
 }

@@ -11,6 +11,8 @@ int worker_delegate(struct command_call *call, const struct command_spec *spec);
 /* The worker exits once it has finished what it is doing. The next command gets a fresh one. */
 void worker_dismiss(struct runner *runner);
 void worker_kill(struct runner *runner);
+/* The one that has last been given a command. */
+struct helper *worker_in_use(struct runner *runner);
 /* Takes over one that an earlier image of this same binary has set to work. */
 void worker_adopt(struct runner *runner, int channel, pid_t pid, bool for_vendor);
 

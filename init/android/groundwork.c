@@ -12,6 +12,7 @@
 #include "init/android/cgroup_mounts.h"
 #include "lib/android.h"
 #include "lib/files.h"
+#include "lib/helper.h"
 #include "lib/log.h"
 #include "lib/mounts.h"
 #include "lib/process.h"
@@ -157,7 +158,7 @@ void android_prepare_second_stage(int release, const struct reader *reader, bool
     if (release < ANDROID_10)
         return;
     attribute_write("/proc/self/oom_score_adj", "-1000");
-    pid_t pid = helper_fork("init-android", -1);
+    pid_t pid = helper_fork("init-android", NULL, 0);
     if (pid <= 0)
         set_up_mounts(release, reader, spares_host);
     if (pid == 0)

@@ -160,7 +160,7 @@ static void show_banner(void)
 static int await_banner(struct command_call *call)
 {
     pid_t pid = spawn(&call->context->launcher->spawner,
-                      &(struct plan){ .errand = show_banner, .output_fd = -1, .cgroup_fd = -1 });
+                      &(struct plan){ .function = show_banner, .output_fd = -1, .cgroup_fd = -1 });
     int error = pid < 0 ? pid : job_adopt(call->context->jobs, pid, "the banner");
     if (error < 0)
         return fail_with(call->failure, error, "cannot show the banner");

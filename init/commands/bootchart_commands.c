@@ -8,7 +8,6 @@
 #include "init/commands/context.h"
 #include "init/commands/tables.h"
 #include "lib/files.h"
-#include "lib/process.h"
 #include "lib/strings.h"
 
 #define FOLDER "/data/bootchart"
@@ -110,21 +109,16 @@ static void record_for_a_time(int channel, const char *from_command_line)
     acct(NULL);
 }
 
-static void on_recorder_exit(struct watch *recorder)
-{
-    loop_close_watch(CONTAINER_OF(recorder, struct command_context, bootchart)->loop, recorder);
-}
-
 static int start_recorder(struct command_call *call, bool timed)
 {
     struct command_context *context = call->context;
-    int channel;
-    if (context->bootchart.events)
+    static const struct helper_kind kind = { "init-bootchart" };
+    if (context->bootchart.pid)
         return 0;
-    context->bootchart.on_ready = on_recorder_exit;
-    pid_t pid = helper_start("init-bootchart", context->loop, &context->bootchart, &channel);
+    pid_t pid = helper_start(&context->bootchart, &kind, context->loop, NULL, 0);
     if (pid != 0)
         return explain(call->failure, pid, "cannot start a process for it");
+    int channel = context->bootchart.channel.fd;
     if (timed)
         record_for_a_time(channel, store_get(context->store, "ro.boot.bootchart") ?: "");
     else if (path_exists(FOLDER "/enabled"))
@@ -136,8 +130,7 @@ static int run_bootchart(struct command_call *call)
 {
     if (equal(call->args[0], "start"))
         return start_recorder(call, false);
-    if (call->context->bootchart.events)
-        on_recorder_exit(&call->context->bootchart);
+    helper_dismiss(&call->context->bootchart);
     return 0;
 }
 

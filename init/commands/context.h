@@ -23,5 +23,5 @@ struct command_context {
 
     struct config *config;
     bool in_container, spares_host;
-    struct watch bootchart;
+    struct helper bootchart;
 };

@@ -11,8 +11,8 @@
 #include "init/rc/values.h"
 #include "lib/android.h"
 #include "lib/files.h"
+#include "lib/helper.h"
 #include "lib/ids.h"
-#include "lib/process.h"
 #include "lib/security.h"
 #include "lib/strings.h"
 #include "property/tools.h"
@@ -291,7 +291,7 @@ static int run_readahead(struct command_call *call)
     };
     if (!path_exists(call->args[0]))
         return fail_errno(call->failure, "cannot read %s", call->args[0]);
-    pid_t pid = helper_fork("init-readahead", -1);
+    pid_t pid = helper_fork("init-readahead", NULL, 0);
     if (pid == 0) {
         setpriority(PRIO_PROCESS, 0, 19);
         syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, IOPRIO_IDLE);

@@ -3,7 +3,7 @@
 #include "init/commands/tables.h"
 #include "init/rc/values.h"
 #include "init/service/machine.h"
-#include "init/service/signalling.h"
+#include "init/service/requests.h"
 #include "lib/expand.h"
 #include "lib/id_files.h"
 #include "lib/strings.h"
@@ -27,16 +27,17 @@ static int check_class_restart(char *const *args, struct failure *failure)
 
 /*
  * Services may restart each other from onrestart. So that this ends, each is restarted once in a
- * wave, and one that is on its way back is left to its own pace.
+ * generation, and one that is on its way back is left to its own pace.
  */
 static void restart(struct command_call *call, struct service *service)
 {
     const struct service *origin = call->runner->service;
-    if (origin && (service->run.wave == origin->run.wave || service_is_returning(service)))
+    if (origin && (service->restart_generation == origin->restart_generation ||
+                   service_is_returning(service)))
         return;
-    service_handle(call->context->supervisor, service, SERVICE_RESTART);
+    service_handle(service, SERVICE_RESTART);
     if (origin)
-        service->run.wave = origin->run.wave;
+        service->restart_generation = origin->restart_generation;
     service_changed(service);
 }
 
@@ -48,7 +49,7 @@ static int send_to(struct command_call *call, struct service *service, enum serv
     if (event == SERVICE_RESTART)
         restart(call, service);
     else
-        service_handle(call->context->supervisor, service, event);
+        service_handle(service, event);
     return 0;
 }
 
@@ -105,7 +106,7 @@ static int run_signal(struct command_call *call)
 static int run_restart(struct command_call *call)
 {
     struct service *service = call->count == 2 ? named_service(call) : service_to_start(call);
-    if (service && call->count == 2 && service->run.state != SERVICE_RUNNING)
+    if (service && call->count == 2 && !service_is_running(service))
         return 0;
     return send_to(call, service, SERVICE_RESTART);
 }
@@ -149,8 +150,7 @@ static int run_class_reset(struct command_call *call)
 
 static bool is_enabled(struct service *service)
 {
-    enum service_state goal = service_goal(service);
-    return goal != SERVICE_DISABLED && goal != SERVICE_WANTED;
+    return service->goal != GOAL_DISABLED && service->goal != GOAL_WANTED;
 }
 
 static int run_class_restart(struct command_call *call)
@@ -166,14 +166,13 @@ static int run_mark_post_data(struct command_call *call)
 
 static bool note_post_data_reset(struct service *service)
 {
-    service->run.resumes_post_data =
-        service->run.post_data && service->run.state == SERVICE_RUNNING;
-    return service->run.post_data;
+    service->resumes_post_data = service->post_data && service_is_running(service);
+    return service->post_data;
 }
 
 static bool resumes_post_data(struct service *service)
 {
-    return service->run.resumes_post_data;
+    return service->resumes_post_data;
 }
 
 static int run_class_reset_post_data(struct command_call *call)
@@ -193,7 +192,7 @@ static int run_exec_start(struct command_call *call)
         !store_equals(call->context->store, APEXES_READ_PROPERTY, "1"))
         return fail(call->failure, "it is updatable, and the APEXes have not been read yet");
     if (service)
-        service->run.oneshot = true;
+        service->oneshot = true;
     int error = send_to(call, service, SERVICE_START);
     if (error < 0 || service_has_settled(service))
         return error;

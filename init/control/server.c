@@ -9,7 +9,6 @@
 #include "init/query/status.h"
 #include "init/query/why.h"
 #include "init/service/requests.h"
-#include "lib/process.h"
 #include "lib/security.h"
 #include "lib/strings.h"
 
@@ -80,7 +79,7 @@ static int reload_service(struct control_call *call)
     struct service *service = NULL;
     if (service_control(call->control->supervisor, "reload", target, &service, &call->failure) < 0)
         return fail(&call->failure, "cannot reload %s: %s", target, call->failure.text);
-    if (service && service->errand.stage == ERRAND_RELOAD)
+    if (service && service->run && service->run->phase == PHASE_RELOADING)
         waiter_add_for_reload(&call->control->waiters, call->connection, service);
     else
         control_answer(call->connection, EXIT_SUCCESS, "%s", "");
@@ -130,11 +129,12 @@ static int start_query(struct control_call *call)
         return fail(&call->failure, "the client has gone");
     /* The copy can follow a ring only if it is mapped before the fork. */
     if (service && query.follow)
-        output_map_ring(control->supervisor->keeper->outputs, &service->output);
+        output_log_map(control->supervisor->backend->outputs, &service->log);
     query.may_see_output =
-        !service || !service->output.ring.header ||
+        !service || !service->log.ring.header ||
         store_permits_peer(control->system.store, call->connection, "ctl.log", service->def->name);
-    pid_t pid = helper_fork("init-query", query.fd);
+    pid_t pid =
+        helper_fork("init-query", (int[]){ query.fd, control->system.cgroups->parent_fd }, 2);
     if (pid < 0)
         return fail_with(&call->failure, pid, "init cannot start a process to answer");
     if (pid > 0) {

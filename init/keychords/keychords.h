@@ -5,17 +5,17 @@
 #pragma once
 
 #include "init/rc/config.h"
-#include "lib/loop.h"
+#include "lib/helper.h"
 
 struct keychords {
     struct loop *loop;
     void (*on_chord)(struct keychords *keychords, const char *service);
     const struct config *config;
-    bool enabled;
-    bool needs_driver; /* evdev is out of bounds */ /* from the boot's step for them on */
-    struct watch listener;
+    bool enabled;      /* from the boot's step for them on */
+    bool needs_driver; /* evdev is out of bounds */
+    struct helper watcher;
     struct timer retry;
 };
 
-/* Starts the listener anew, if they are enabled and any service of the config has `keycodes`. */
+/* Starts the watcher anew, if they are enabled and any service of the config has `keycodes`. */
 void keychords_refresh(struct keychords *keychords);

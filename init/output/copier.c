@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 
+#include "init/output/syslog_backlog.h"
 #include "lib/escape.h"
 #include "lib/files.h"
 #include "lib/log.h"
@@ -15,7 +15,6 @@
 #include "lib/strings.h"
 
 #define LINE_SIZE 800
-#define SYSLOG_PATIENCE_SECONDS 1
 
 /* A service's output, between two of its chunks. */
 struct stream {
@@ -53,17 +52,9 @@ static int append(const char *path, const char *bytes, size_t length, int64_t si
 
 static bool send_to_syslog(const struct stream *stream)
 {
-    static int fd = -1;
-    struct sockaddr_un address = { AF_UNIX, "/dev/log" };
     char message[LINE_SIZE + 128];
-    if (fd < 0) {
-        fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-        setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO,
-                   &(struct timeval){ .tv_sec = SYSLOG_PATIENCE_SECONDS }, sizeof(struct timeval));
-    }
     FORMAT(message, "<30>%s: %s", stream->name, stream->line);
-    return sendto(fd, message, mask_controls(message), MSG_NOSIGNAL, (struct sockaddr *)&address,
-                  sizeof(address)) >= 0;
+    return syslog_backlog_send(message, mask_controls(message));
 }
 
 static void count_dropped(const struct stream *stream, size_t length)
@@ -102,6 +93,17 @@ static struct stream *stream_for(struct map *streams, const struct log_order *or
     return stream;
 }
 
+/* One whose file fails is kept, so that the next run does not say so again. */
+static void end_stream(struct map *streams, const char *name)
+{
+    struct stream *stream = map_get(streams, name);
+    if (!stream || stream->file_is_failing || stream->length > 0)
+        return;
+    map_remove(streams, name);
+    ring_unmap(&stream->ring);
+    free(stream);
+}
+
 void output_copier_run(int channel, int ring_file)
 {
     struct copy_request request;
@@ -109,6 +111,10 @@ void output_copier_run(int channel, int ring_file)
     struct map streams = { 0 };
     for (ssize_t size; (size = recv(channel, &request, sizeof(request), 0)) > 0;) {
         size_t length = (size_t)size - offsetof(struct copy_request, bytes);
+        if (length == 0) {
+            end_stream(&streams, order->name);
+            continue;
+        }
         struct stream *stream = stream_for(&streams, order, ring_file);
         int error =
             *order->file ? append(order->file, request.bytes, length, order->file_size_max) : 0;
@@ -121,5 +127,6 @@ void output_copier_run(int channel, int ring_file)
         if (order->to_kmsg || order->to_syslog)
             copy_lines(stream, order, request.bytes, length);
     }
+    syslog_backlog_finish();
     _exit(EXIT_SUCCESS);
 }

@@ -5,7 +5,7 @@
 
 struct copy_request {
     struct log_order order;
-    char bytes[4 * KIB]; /* as many as the message has */
+    char bytes[4 * KIB]; /* as many as the message has; none at the end of a pipe */
 };
 
 /* Serves until the channel ends, and then ends the process. */

@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 
 #include "init/output/copier.h"
+#include "init/output/syslog_backlog.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/ring.h"
@@ -53,6 +54,11 @@ static void write_to_stream(const char *bytes, size_t length)
     }
 }
 
+static bool is_copied(const struct log_order *order)
+{
+    return *order->file || order->to_kmsg || order->to_syslog;
+}
+
 static void keep(struct pipe_reader *reader, size_t length)
 {
     const struct copy_request *request = &reader->request;
@@ -60,7 +66,7 @@ static void keep(struct pipe_reader *reader, size_t length)
     ring_write(&reader->ring, request->bytes, length);
     if (order->to_stream)
         write_to_stream(request->bytes, length);
-    if ((*order->file || order->to_kmsg || order->to_syslog) &&
+    if (is_copied(order) &&
         send(logger.copier, request, offsetof(struct copy_request, bytes) + length, MSG_DONTWAIT) <
             0 &&
         reader->ring.header)
@@ -110,6 +116,9 @@ static void *serve(void *unused)
         ring_map(&reader.ring, logger.ring_file,
                  (uint64_t)reader.request.order.slot * RING_SLOT_SIZE, SERVICE_RING_SIZE);
         read_pipe(&reader);
+        if (is_copied(&reader.request.order))
+            send(logger.copier, &reader.request, offsetof(struct copy_request, bytes),
+                 MSG_DONTWAIT);
         ring_unmap(&reader.ring);
         close(reader.pipe);
     } else {
@@ -121,7 +130,7 @@ static void *serve(void *unused)
     return unused;
 }
 
-void logger_run(int channel, int ring_file)
+void logger_run(int channel, int ring_file, const struct ring *syslog_backlog)
 {
     int ends[2], size = COPIER_BACKLOG_BYTES;
     signal(SIGPIPE, SIG_IGN);
@@ -131,6 +140,7 @@ void logger_run(int channel, int ring_file)
     logger.channel = channel;
     logger.ring_file = ring_file;
     logger.copier = ends[1];
+    syslog_backlog_start(syslog_backlog, ring_file);
     start_thread();
     output_copier_run(ends[0], ring_file);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "init/output/order.h"
+#include "lib/ring.h"
 
 /* Ends once `channel` is hung up, and what had been said by then is written. */
-_Noreturn void logger_run(int channel, int ring_file);
+_Noreturn void logger_run(int channel, int ring_file, const struct ring *syslog_backlog);

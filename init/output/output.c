@@ -5,9 +5,9 @@
 #include <sys/socket.h>
 #include <termios.h>
 
+#include "init/output/syslog_backlog.h"
 #include "lib/files.h"
 #include "lib/log.h"
-#include "lib/process.h"
 #include "lib/sockets.h"
 
 #define RETRY_NS (100 * MILLISECOND)
@@ -45,6 +45,7 @@ static void on_retry(struct timer *timer)
     list_each(output, outputs->piped)
         if (!output->is_with_logger && loop_watch(outputs->loop, &output->pipe, EPOLLIN) < 0)
             watch_again_soon(outputs);
+    outputs_resume(outputs);
 }
 
 static void watch_again_soon(struct outputs *outputs)
@@ -54,11 +55,10 @@ static void watch_again_soon(struct outputs *outputs)
         loop_set_timer(outputs->loop, &outputs->retry, now_ns() + RETRY_NS);
 }
 
-static void on_logger_exit(struct watch *logger)
+static void on_logger_end(struct helper *logger, int result)
 {
     struct outputs *outputs = CONTAINER_OF(logger, struct outputs, logger);
-    loop_close_watch(outputs->loop, logger);
-    outputs->logger_pid = 0;
+    (void)result;
     list_each(output, outputs->piped)
         output->is_with_logger = false;
     watch_again_soon(outputs);
@@ -67,66 +67,97 @@ static void on_logger_exit(struct watch *logger)
 void outputs_stop_copying(struct outputs *outputs)
 {
     outputs->has_stopped = true;
-    if (outputs->logger_pid)
-        shutdown(outputs->logger.fd, SHUT_WR);
+    if (outputs->logger.pid)
+        shutdown(outputs->logger.channel.fd, SHUT_WR);
+}
+
+static int map_slots(struct outputs *outputs, struct output_log *log, size_t size)
+{
+    if (log->ring.header)
+        return 0;
+    if (!log->slot) {
+        log->slot = outputs->slots_used;
+        outputs->slots_used += (size + RING_SLOT_SIZE - 1) / RING_SLOT_SIZE;
+    }
+    return ring_map(&log->ring, outputs->ring_file, (uint64_t)log->slot * RING_SLOT_SIZE, size);
+}
+
+int output_log_map(struct outputs *outputs, struct output_log *log)
+{
+    return map_slots(outputs, log, SERVICE_RING_SIZE);
+}
+
+/* The slot is not used again, as a process that has outlived its service may still fill it. */
+void output_log_discard(const struct outputs *outputs, struct output_log *log)
+{
+    ring_unmap(&log->ring);
+    if (log->slot)
+        fallocate(outputs->ring_file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                  (off_t)log->slot * (off_t)RING_SLOT_SIZE, RING_SLOT_SIZE);
+    log->slot = 0;
 }
 
 static bool start_logger(struct outputs *outputs)
 {
-    int channel, size = ORDER_BACKLOG_BYTES;
-    outputs->logger.on_ready = on_logger_exit;
-    pid_t pid = helper_start_keeping("init-log", outputs->loop, &outputs->logger, &channel,
-                                     outputs->ring_file);
+    static const struct helper_kind kind = { "init-log", .on_end = on_logger_end };
+    struct helper *logger = &outputs->logger;
+    int size = ORDER_BACKLOG_BYTES;
+    if (logger->pid || outputs->has_stopped)
+        return !outputs->has_stopped;
+    map_slots(outputs, &outputs->syslog_backlog, SYSLOG_BACKLOG_SIZE);
+    pid_t pid = helper_start(logger, &kind, outputs->loop, &outputs->ring_file, 1);
     if (pid == 0)
-        logger_run(channel, outputs->ring_file);
+        logger_run(logger->channel.fd, outputs->ring_file, &outputs->syslog_backlog.ring);
     if (pid > 0)
-        setsockopt(outputs->logger.fd, SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size));
-    outputs->logger_pid = MAX(pid, 0);
+        setsockopt(logger->channel.fd, SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size));
     return pid > 0;
 }
 
-int output_map_ring(struct outputs *outputs, struct output *output)
+void outputs_resume(struct outputs *outputs)
 {
-    if (output->ring.header)
-        return 0;
-    if (!output->slot) {
-        output->slot = outputs->slots_used++;
-        outputs->on_change(output);
-    }
-    return ring_map(&output->ring, outputs->ring_file, (uint64_t)output->slot * RING_SLOT_SIZE,
-                    SERVICE_RING_SIZE);
+    struct output_log *backlog = &outputs->syslog_backlog;
+    if (backlog->slot && map_slots(outputs, backlog, SYSLOG_BACKLOG_SIZE) == 0 &&
+        !syslog_backlog_is_empty(&backlog->ring) && !start_logger(outputs))
+        watch_again_soon(outputs);
 }
 
 static void hand_to_logger(struct output *output)
 {
     struct outputs *outputs = output->outputs;
-    struct log_order order = { 0 };
+    struct log_order order = output->leftover ? *output->leftover : (struct log_order){ 0 };
+    /* Of a pipe that was left open, init still has to see the end. */
+    loop_watch(outputs->loop, &output->pipe, output->leftover ? EPOLLHUP : 0);
+    output->is_with_logger =
+        (output->leftover || outputs->describe(output, &order) == 0) && start_logger(outputs) &&
+        socket_send_with_fd(outputs->logger.channel.fd, &order, sizeof(order), output->pipe.fd) ==
+            0;
+    if (output->is_with_logger)
+        return;
     loop_watch(outputs->loop, &output->pipe, 0);
-    if (!outputs->has_stopped && output_map_ring(outputs, output) == 0 &&
-        (outputs->logger_pid || start_logger(outputs))) {
-        outputs->describe(output, &order);
-        order.slot = output->slot;
-        output->is_with_logger =
-            socket_send_with_fd(outputs->logger.fd, &order, sizeof(order), output->pipe.fd) == 0;
-    }
-    if (!output->is_with_logger)
-        watch_again_soon(outputs);
+    watch_again_soon(outputs);
 }
 
 /* Unlike a read or FIONREAD, a poll takes no lock. */
 static bool has_unread_bytes(const struct output *output)
 {
     struct pollfd polled = { .fd = output->pipe.fd, .events = POLLIN };
-    return output->has_pipe && poll(&polled, 1, 0) > 0 && (polled.revents & POLLIN);
+    return output->outputs && poll(&polled, 1, 0) > 0 && (polled.revents & POLLIN);
 }
 
 static void on_output(struct watch *pipe)
 {
     struct output *output = CONTAINER_OF(pipe, struct output, pipe);
-    if (has_unread_bytes(output))
+    struct outputs *outputs = output->outputs;
+    if (!output->is_with_logger && has_unread_bytes(output)) {
         hand_to_logger(output);
-    else
+    } else if (output->leftover) {
+        outputs->on_leftover(outputs, pipe->fd, NULL);
         output_close(output);
+        free(output);
+    } else {
+        output_close(output);
+        outputs->on_close(output);
+    }
 }
 
 bool output_has_settled(struct output *output)
@@ -137,48 +168,83 @@ bool output_has_settled(struct output *output)
     return now_ns() >= output->settle_by_ns;
 }
 
-void output_close(struct output *output)
+static void unlist(struct output *output)
 {
     struct outputs *outputs = output->outputs;
-    if (!output->has_pipe)
-        return;
-    if (!output->is_with_logger && has_unread_bytes(output))
-        hand_to_logger(output);
     loop_watch(outputs->loop, &output->pipe, 0);
-    loop_dispose(outputs->loop, output->pipe.fd);
     loop_dispose(outputs->loop, output->write_end ?: -1);
     if ((*output->link = output->next))
         output->next->link = output->link;
-    *output = (struct output){ .ring = output->ring, .slot = output->slot };
-    outputs->on_change(output);
+    *output = (struct output){ 0 };
 }
 
-static int watch_pipe(struct outputs *outputs, struct output *output, int fd)
+void output_close(struct output *output)
 {
-    output->pipe = (struct watch){ .fd = fd, .on_ready = on_output };
-    int error = loop_watch(outputs->loop, &output->pipe, EPOLLIN);
-    if (error < 0) {
-        loop_dispose(outputs->loop, fd);
-        return error;
-    }
+    struct outputs *outputs = output->outputs;
+    int fd = output->pipe.fd;
+    if (!outputs)
+        return;
+    if (!output->is_with_logger && has_unread_bytes(output))
+        hand_to_logger(output);
+    unlist(output);
+    loop_dispose(outputs->loop, fd);
+}
+
+static void enlist(struct outputs *outputs, struct output *output, int fd)
+{
     output->outputs = outputs;
-    output->has_pipe = true;
+    output->pipe = (struct watch){ .fd = fd, .on_ready = on_output };
     if ((output->next = outputs->piped))
         output->next->link = &output->next;
     *(output->link = &outputs->piped) = output;
-    return 0;
+    uint32_t events = output->is_with_logger ? EPOLLHUP : EPOLLIN;
+    if (loop_watch(outputs->loop, &output->pipe, events) < 0)
+        watch_again_soon(outputs);
 }
 
-void output_resume(struct outputs *outputs, struct output *output, int fd, int write_end)
+static struct output *create_leftover(const struct log_order *order)
 {
-    if (output->slot)
-        output_map_ring(outputs, output);
-    if (fd >= 0 && watch_pipe(outputs, output, fd) == 0 && output->slot)
+    struct output *output = calloc(1, sizeof(*output) + sizeof(*order));
+    if (output)
+        output->leftover = memcpy(output + 1, order, sizeof(*order));
+    return output;
+}
+
+void output_leave_open(struct output *output)
+{
+    struct outputs *outputs = output->outputs;
+    struct log_order order = { 0 };
+    struct output *leftover =
+        outputs && outputs->describe(output, &order) == 0 ? create_leftover(&order) : NULL;
+    if (!leftover) {
+        output_close(output);
+        return;
+    }
+    int fd = output->pipe.fd;
+    leftover->is_with_logger = output->is_with_logger;
+    unlist(output);
+    enlist(outputs, leftover, fd);
+    outputs->on_leftover(outputs, fd, &order);
+}
+
+int output_resume_leftover(struct outputs *outputs, int fd, const struct log_order *order)
+{
+    struct output *leftover = create_leftover(order);
+    if (leftover)
+        enlist(outputs, leftover, fd);
+    return leftover ? 0 : -ENOMEM;
+}
+
+void output_resume(struct outputs *outputs, struct output *output, bool has_log)
+{
+    if (!output->pipe.fd) {
+        loop_dispose(outputs->loop, output->write_end ?: -1);
+        output->write_end = 0;
+        return;
+    }
+    enlist(outputs, output, output->pipe.fd);
+    if (has_log)
         hand_to_logger(output);
-    if (output->has_pipe)
-        output->write_end = MAX(write_end, 0);
-    else
-        loop_dispose(outputs->loop, write_end);
 }
 
 /* Raw, so that bytes arrive as they were written. */
@@ -212,11 +278,10 @@ static int output_open(struct outputs *outputs, struct output *output, bool as_t
     output_close(output);
     if ((as_terminal ? open_pty(ends) : pipe2(ends, O_CLOEXEC)) < 0)
         return -errno;
-    AUTO_CLOSE int write_end = ends[1];
     ends[0] = move_out_of_the_way(ends[0]);
     fcntl(ends[0], F_SETFL, O_NONBLOCK);
-    int error = watch_pipe(outputs, output, ends[0]);
-    return error < 0 ? error : take_fd(&write_end);
+    enlist(outputs, output, ends[0]);
+    return ends[1];
 }
 
 int output_share(struct outputs *outputs, struct output *output, bool as_terminal)

@@ -5,6 +5,7 @@
 
 #include "init/pid1/signals.h"
 #include "init/power/power.h"
+#include "lib/helper.h"
 #include "lib/process.h"
 #include "lib/strings.h"
 
@@ -47,7 +48,7 @@ static void switch_off(int number)
 static void leave_a_record(int number, const char *why)
 {
     char cause[128];
-    pid_t pid = recovery.init->timeline.began_ns ? helper_fork("init-record", -1) : -1;
+    pid_t pid = recovery.init->timeline.began_ns ? helper_fork("init-record", NULL, 0) : -1;
     if (pid == 0) {
         FORMAT(cause, "init crashed with signal %d (%s): %s", number, strsignal(number), why);
         recorder_write_end(recovery.init, "crash", recovery.fatal_request, cause);
@@ -77,8 +78,7 @@ static void stop_unrecorded_work(const struct init *init)
 {
     if (init->launcher.spawner.unconfirmed_child > 1)
         signal_group(init->launcher.spawner.unconfirmed_child, SIGKILL);
-    if (init->store.persist.saver_pid > 1)
-        kill(init->store.persist.saver_pid, SIGKILL);
+    helpers_kill_for_a_crash(&init->loop);
 }
 
 static void log_crash(int number, const siginfo_t *info, const ucontext_t *context)

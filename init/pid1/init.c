@@ -1,6 +1,7 @@
 #include "init/pid1/init.h"
 
 #include "init/android/groundwork.h"
+#include "init/backend/spawning.h"
 #include "init/commands/boot_steps.h"
 #include "init/commands/tables.h"
 #include "init/pid1/signals.h"
@@ -9,17 +10,18 @@
 #include "lib/files.h"
 #include "ueventd/ueventd.h"
 
-int init_assemble(struct init *init, const struct service_effects *effects)
+int init_assemble(struct init *init, const struct service_system *system)
 {
-    wire_parts(init, effects);
+    int error = queue_open(&init->queue, &init->store.source);
+    wire_parts(init, system);
     store_start(&init->store, &init->loop);
-    return queue_open(&init->queue, &init->store.source);
+    return error;
 }
 
 void init_set_container(struct init *init, bool in_container, bool spares_host)
 {
     init->in_container = init->commands.in_container = in_container;
-    init->keeper.in_container = init->shutdown.in_container = in_container;
+    init->backend.in_container = init->shutdown.in_container = in_container;
     init->spares_host = init->commands.spares_host = spares_host;
     init->runners.spares_host = init->launcher.cgroups.spares_root = spares_host;
 }
@@ -59,23 +61,23 @@ int init_serve_control(struct init *init, int fd)
     return control_serve(&init->control, fd);
 }
 
-int init_create_config(struct config **made)
+int init_create_config(struct config **made, bool keeps_sources)
 {
     *made = config_create(&all_commands);
-    if (*made && boot_steps_add(*made) == 0)
+    int error = *made ? boot_steps_add(*made) : -ENOMEM;
+    if (error == 0 && keeps_sources && ((*made)->sources_fd = memory_file_create("sources")) < 0)
+        error = (*made)->sources_fd;
+    if (error == 0)
         return 0;
     config_free(*made);
     *made = NULL;
-    return -ENOMEM;
+    return error;
 }
 
 int init_make_config(const struct init *init, const struct reader *reader, struct config **made)
 {
     struct config *config;
-    int error = init_create_config(&config);
-    if (error == 0 && init->keeps_sources &&
-        (config->sources_fd = memory_file_create("sources")) < 0)
-        error = config->sources_fd;
+    int error = init_create_config(&config, init->keeps_sources);
     if (error == 0)
         error = config_read_boot_files(config, reader);
     if (error < 0)
@@ -109,7 +111,7 @@ int init_bind_config(struct init *init)
         return error;
     ask_for_device_events(init);
     init->keychords.config = init->commands.config = init->config;
-    init->keeper.captures_all = store_equals(&init->store, "ro.init.log_services", "1");
+    init->backend.captures_all = store_equals(&init->store, "ro.init.log_services", "1");
     size_t logs = 0;
     vector_each(struct service, service, &init->supervisor.services)
         logs += service_output_is_kept(service);

@@ -2,9 +2,11 @@
 #pragma once
 
 #include "init/android/mount_properties.h"
+#include "init/backend/backend.h"
 #include "init/commands/context.h"
 #include "init/control/server.h"
 #include "init/output/syslog_feed.h"
+#include "init/pid1/finished_instances.h"
 #include "init/pid1/judge.h"
 #include "init/pid1/maintenance.h"
 #include "init/pid1/recorder.h"
@@ -27,7 +29,7 @@ struct init {
     struct command_context commands;
 
     struct supervisor supervisor;
-    struct keeper keeper;
+    struct backend backend;
     struct launcher launcher;
     struct outputs outputs;
     struct jobs jobs;
@@ -38,6 +40,7 @@ struct init {
     struct shutdown shutdown;
     struct control control;
     struct maintenance maintenance;
+    struct finished_instances finished_instances;
     struct relabellings relabellings;
     struct syslog_feed syslog_feed;
     struct mount_properties mount_properties;
@@ -52,14 +55,11 @@ struct init {
     struct timeline timeline;
 };
 
-/* Those of a real boot. */
-extern const struct service_effects process_effects;
-
 /*
  * Wires up the parts, which touches nothing outside the process.
  * The store's writer must be open.
  */
-int init_assemble(struct init *init, const struct service_effects *effects);
+int init_assemble(struct init *init, const struct service_system *system);
 /* Tells each part that has to know. */
 void init_set_container(struct init *init, bool in_container, bool spares_host);
 /* The same, for the release that the store has found. */
@@ -71,8 +71,8 @@ void init_start_supervising(struct init *init);
 int init_serve_properties(struct init *init, int fd);
 int init_serve_control(struct init *init, int fd);
 
-/* A config that has only the built-in steps. */
-int init_create_config(struct config **made);
+/* A config that has only the built-in steps, and if asked a file for its sources. */
+int init_create_config(struct config **made, bool keeps_sources);
 /* Reads the rc files of a boot into one. */
 int init_make_config(const struct init *init, const struct reader *reader, struct config **made);
 /* The same, in place of any that it has. */

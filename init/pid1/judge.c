@@ -108,7 +108,7 @@ void judge_turn(struct init *init)
     struct boot_check *check = &judge->check;
     if (check->verdict == VERDICT_NONE && !init->config->boot_check)
         return;
-    int64_t now = init->supervisor.effects->now();
+    int64_t now = init->supervisor.system->now();
     follow_config(init, now);
     /* A crash may have come between a verdict and its property. */
     if (!judge->has_shown)

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <signal.h>
+#include <sys/prctl.h>
 
 #include "init/pid1/crash.h"
 #include "init/pid1/reload.h"
@@ -50,25 +51,24 @@ static void finish(struct init *init, const char *output, int error, const struc
 /* What cannot be carried over, in words, or NULL. */
 static const char *obstacle(struct init *init)
 {
-    if (init->runners.bypass.is_running)
-        return "the actions of the boot check's verdict are running";
-    if (init->runners.main.next)
-        return "a service's onrestart lines are running";
-    if (init->maintenance.phase == MAINTENANCE_RELOAD)
-        return NULL;
-    if (init->runners.main.wait == WAIT_WORKER || init->relabellings.count > 0)
+    if (reload_obstacle(init) || init->maintenance.phase == MAINTENANCE_RELOAD)
+        return reload_obstacle(init);
+    if (init->runners.main.wait == WAIT_WORKER)
         return "a command is at work in a child; see 'initctl status'";
     /* New clients wait in the backlog meanwhile, or a stream of sets would never let up. */
     if (init->store.server.spare)
         server_pause(&init->store.server, true);
-    return persist_is_busy(&init->store.persist) ? "persistent properties are being saved" : NULL;
+    return persist_is_busy(&init->store.persist) ? PERSIST_WORK : helpers_awaited_work(&init->loop);
 }
 
-static int verdict(int status, struct failure *failure)
+static int check_trial(int status, struct failure *failure)
 {
     char text[64];
     if (status == EXIT_STATE_IS_READABLE << 8)
         return 0;
+    if (status < 0)
+        return fail(failure, status == -ETIMEDOUT ? "that binary hangs in a trial"
+                                                  : "the trial of that binary has not run");
     if (status == EXIT_NOT_AINIT << 8)
         return fail(failure, "that is not an ainit binary");
     if (status == EXIT_CANNOT_RUN << 8)
@@ -85,20 +85,12 @@ static void on_poll(struct timer *timer)
     struct failure failure;
     bool is_late = now_ns() >= maintenance->deadline_ns;
     int error = init->supervisor.closing ? fail(&failure, "the system is shutting down") : 0;
-    if (error == 0 && maintenance->phase == MAINTENANCE_VERIFYING && !maintenance->verifier.pid &&
-        (error = verdict(maintenance->verifier_status, &failure)) == 0)
-        maintenance->phase = MAINTENANCE_REEXEC;
     init->runners.is_held = maintenance->phase == MAINTENANCE_REEXEC;
-    const char *waits_for = error < 0 ? NULL
-                            : maintenance->phase == MAINTENANCE_VERIFYING
-                                ? "that binary hangs in a trial"
-                                : obstacle(init);
+    const char *waits_for = error < 0 ? NULL : obstacle(init);
     if (waits_for && !is_late) {
         loop_set_timer(&init->loop, timer, now_ns() + POLL_NS);
         return;
     }
-    if (maintenance->verifier.pid)
-        kill(maintenance->verifier.pid, SIGKILL);
     if (waits_for)
         error = fail(&failure, "%s", waits_for);
     else if (error == 0)
@@ -108,18 +100,24 @@ static void on_poll(struct timer *timer)
     finish(init, buffer_text(&output), error, &failure);
 }
 
-static void on_verifier_exit(struct child *child, pid_t pid, int status)
+static void on_trial_end(struct helper *verifier, int status)
 {
-    (void)pid;
-    CONTAINER_OF(child, struct maintenance, verifier)->verifier_status = status;
+    struct init *init = CONTAINER_OF(verifier, struct init, maintenance.verifier);
+    struct failure failure;
+    if (check_trial(status, &failure) < 0) {
+        finish(init, "", -EINVAL, &failure);
+        return;
+    }
+    init->maintenance.phase = MAINTENANCE_REEXEC;
+    loop_set_timer(&init->loop, &init->maintenance.poll, NEXT_TURN);
 }
 
 /* The binary gets the journal and the config's sources, and nothing that it could harm. */
-static _Noreturn void run_verifier(const struct init *init, int journal_fd)
+static _Noreturn void execute_trial(const struct init *init, int journal_fd)
 {
     int binary_fd = init->maintenance.binary_fd, sources_fd = init->config->sources_fd;
     char path[32], digits[DECIMAL_SIZE];
-    signals_reset();
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
     dup2(log_descriptor(), STDERR_FILENO);
     close_other_fds((int[]){ binary_fd, journal_fd, sources_fd }, 3);
     fcntl(journal_fd, F_SETFD, 0);
@@ -129,6 +127,16 @@ static _Noreturn void run_verifier(const struct init *init, int journal_fd)
         _exit(EXIT_NOT_AINIT);
     execl(path, "init", STAGE_VERIFY, format_decimal(digits, (uint64_t)journal_fd), NULL);
     _exit(EXIT_CANNOT_RUN);
+}
+
+/* Gives the binary's wait status, or -errno. */
+static int run_trial(const struct init *init, int journal_fd)
+{
+    int status;
+    pid_t pid = fork();
+    if (pid == 0)
+        execute_trial(init, journal_fd);
+    return pid < 0 || waitpid(pid, &status, 0) < 0 ? -errno : status;
 }
 
 /* By default, whatever now has the name that the running binary was started by. */
@@ -146,21 +154,21 @@ static int open_binary(const char *path, struct failure *failure)
 
 static int start_verifier(struct init *init, const char *path, struct failure *failure)
 {
+    static const struct helper_kind kind = { "init-trial", .on_end = on_trial_end,
+                                             .is_killed_by_a_crash = true };
     struct maintenance *maintenance = &init->maintenance;
     if (security_forbids_reexec())
         return fail(failure, "the SELinux policy does not let init execute itself");
     if ((maintenance->binary_fd = open_binary(path, failure)) < 0)
         return maintenance->binary_fd;
     int journal_fd = journal_flush(&init->journal);
-    pid_t pid = fork();
+    int kept[] = { maintenance->binary_fd, journal_fd, init->config->sources_fd };
+    pid_t pid = helper_start(&maintenance->verifier, &kind, &init->loop, kept, ARRAY_SIZE(kept));
     if (pid == 0)
-        run_verifier(init, journal_fd);
-    if (pid < 0) {
+        helper_exit(&maintenance->verifier, run_trial(init, journal_fd));
+    if (pid < 0)
         close_fd(&maintenance->binary_fd);
-        return fail_errno(failure, "cannot start a trial");
-    }
-    children_add(&init->launcher.children, &maintenance->verifier, pid, on_verifier_exit);
-    return 0;
+    return explain(failure, pid, "cannot start a trial");
 }
 
 int maintenance_begin(struct init *init, struct connection *connection,
@@ -168,7 +176,7 @@ int maintenance_begin(struct init *init, struct connection *connection,
 {
     struct maintenance *maintenance = &init->maintenance;
     bool reloads = equal(request->command, "reload");
-    if (maintenance->phase != MAINTENANCE_NONE || maintenance->verifier.pid)
+    if (maintenance->phase != MAINTENANCE_NONE)
         return fail(failure, "another reload or re-exec is under way");
     int error = reloads ? 0 : start_verifier(init, request->operand, failure);
     if (error < 0)
@@ -176,8 +184,9 @@ int maintenance_begin(struct init *init, struct connection *connection,
     maintenance->phase = reloads ? MAINTENANCE_RELOAD : MAINTENANCE_VERIFYING;
     maintenance->force = request->force;
     maintenance->deadline_ns = now_ns() + PATIENCE_NS;
+    helper_set_deadline(&maintenance->verifier, maintenance->deadline_ns);
     maintenance->poll.on_expiry = on_poll;
-    loop_set_timer(&init->loop, &maintenance->poll, 1);
+    loop_set_timer(&init->loop, &maintenance->poll, reloads ? NEXT_TURN : 0);
     connection_park(connection, MAINTENANCE_TICKET);
     return 0;
 }

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "init/control/protocol.h"
-#include "init/process/children.h"
 #include "lib/failure.h"
+#include "lib/helper.h"
 
 struct init;
 
@@ -18,8 +18,7 @@ struct maintenance {
     int binary_fd;
     int64_t deadline_ns;
     struct timer poll;
-    struct child verifier;
-    int verifier_status;
+    struct helper verifier;
 };
 
 int maintenance_begin(struct init *init, struct connection *connection,

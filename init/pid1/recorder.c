@@ -5,7 +5,6 @@
 #include "init/pid1/init.h"
 #include "init/power/boot_history.h"
 #include "init/setup/continuity.h"
-#include "lib/process.h"
 
 /* Without a boot check, the services that are about to start come first. */
 #define DELAY_NS (500 * MILLISECOND)
@@ -20,16 +19,16 @@ static struct this_boot describe(struct init *init)
                                .verdict = verdict_name(check->verdict),
                                .problem = *check->problem ? check->problem : NULL,
                                .service = culprit ? culprit->def->name : NULL,
-                               .output = culprit ? &culprit->output.ring : NULL };
+                               .output = culprit ? &culprit->log.ring : NULL };
 }
 
-static void on_exit_of_child(struct child *child, pid_t pid, int status)
+static void on_recorded(struct helper *helper, int undecided_boots)
 {
-    struct init *init = CONTAINER_OF(child, struct init, recorder.child);
-    (void)pid;
-    if (WIFEXITED(status) && WEXITSTATUS(status) > 0)
-        init->judge.undecided_boots = WEXITSTATUS(status);
+    if (undecided_boots > 0)
+        CONTAINER_OF(helper, struct init, recorder.helper)->judge.undecided_boots = undecided_boots;
 }
+
+static const struct helper_kind recorder_kind = { "init-record", .on_end = on_recorded };
 
 void recorder_ask(struct init *init)
 {
@@ -72,23 +71,21 @@ void recorder_turn(struct init *init)
     else if (init->store.persist.folder && !recorder->has_seen_store)
         loop_set_timer(&init->loop, &recorder->delay, now_ns() + DELAY_NS);
     recorder->has_seen_store = init->store.persist.folder;
-    if (!(recorder->is_due || is_early) || recorder->child.pid || init->supervisor.closing)
+    if (!(recorder->is_due || is_early) || recorder->helper.pid || init->supervisor.closing)
         return;
     loop_set_timer(&init->loop, &recorder->delay, 0);
     watch_clock_steps(init);
-    pid_t pid = helper_fork("init-record", -1);
+    pid_t pid = helper_start(&recorder->helper, &recorder_kind, &init->loop, NULL, 0);
     if (pid == 0) {
         struct this_boot boot = describe(init);
         int undecided =
             recorder->is_due || boot_history_is_apart(&boot) ? boot_history_update(&boot) : 0;
         if (!init->in_container)
             saved_clock_refresh();
-        _exit(MAX(undecided, 0));
+        helper_exit(&recorder->helper, undecided);
     }
     recorder->is_due &= pid < 0;
     recorder->has_tried = true;
-    if (pid > 0)
-        children_add(&init->launcher.children, &recorder->child, pid, on_exit_of_child);
 }
 
 void recorder_write_end(struct init *init, const char *ending, const char *request,
@@ -101,7 +98,7 @@ void recorder_write_end(struct init *init, const char *ending, const char *reque
     boot.cause = cause;
     if (culprit) {
         boot.service = culprit->def->name;
-        boot.output = &culprit->output.ring;
+        boot.output = &culprit->log.ring;
     }
     boot_history_close(&boot);
 }

@@ -1,13 +1,12 @@
-/* Keeps this boot's record and the saved clock up to date, through a child. */
+/* Keeps this boot's record and the saved clock up to date, through a helper. */
 #pragma once
 
-#include "init/process/children.h"
-#include "lib/loop.h"
+#include "lib/helper.h"
 
 struct init;
 
 struct recorder {
-    struct child child;
+    struct helper helper;
     struct timer delay;
     struct watch clock_steps;
     bool is_due, has_tried, has_seen_store;

@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "init/action/events.h"
+#include "init/pid1/inert_system.h"
 #include "init/pid1/init.h"
 #include "init/rc/programs.h"
 #include "init/service/machine.h"
@@ -54,25 +55,30 @@ static void on_command(struct runners *runners, const struct action *action,
     arena_free(&arena);
 }
 
-static int pretend_launch(struct service *service)
+static pid_t pretend_spawn(struct run *run, const struct spawn_order *order,
+                           struct failure *failure)
 {
-    const struct service_def *def = service->def;
-    struct failure failure;
-    int error = service_def_check_whole(def, &failure)
-                    ?: program_fault(&init.reader, def->argv[0], &failure);
-    if (error < 0) {
-        log_error("service '%s': %s", def->name, failure.text);
+    static pid_t last_pid = 1;
+    const struct service_def *def = run->def;
+    if (order->kind != SPAWN_MAIN)
+        return 0;
+    int error =
+        service_def_check_whole(def, failure) ?: program_fault(&init.reader, def->argv[0], failure);
+    if (error < 0)
         return error;
-    }
     observe(STEP_START, def->name, &def->origin);
-    service->run.pid = 1;
-    return 0;
+    children_add(&init.launcher.children, &run->leader, ++last_pid, order->on_exit);
+    /* It forks, and says that it is ready, at once. */
+    run->has_started = true;
+    run->awaits &= AWAITS_SUCCESS;
+    return last_pid;
 }
 
-static void pretend_signal(struct service *service, int number)
+static void pretend_signal(const struct run *run, enum signal_kind kind, int number)
 {
     (void)number;
-    observe(STEP_STOP, service->def->name, NULL);
+    if (kind == SIGNAL_STOP)
+        observe(STEP_STOP, run->def->name, NULL);
 }
 
 static void pretend_take_down(struct service *service, const char *request, const char *why)
@@ -83,28 +89,24 @@ static void pretend_take_down(struct service *service, const char *request, cons
 
 static bool ends_now(const struct runner *runner, const struct service *service)
 {
-    if (service->run.state != SERVICE_RUNNING || !service->run.oneshot || service->def->remains)
-        return service_is_dying(service) && service->run.stop != STOP_HELD;
+    const struct run *run = service->run;
+    if (run->phase >= PHASE_HELD || !service->oneshot)
+        return run->phase > PHASE_HELD;
     /* Only once unasked, so that a service which its own exit starts again is no endless plan. */
-    return runner->wait == WAIT_SERVICE ? equal(runner->name, service->def->name)
-                                        : service->run.exits == 0;
+    return run->def->remains ||
+           (runner->wait == WAIT_SERVICE ? equal(runner->name, service->def->name)
+                                         : service->exits == 0);
 }
 
-/* What is killed exits, a oneshot succeeds, and a daemon gets ready. Returns whether any did. */
-static bool let_services_answer(void)
+/* What is killed exits, and a oneshot succeeds. Returns whether any did. */
+static bool let_services_exit(void)
 {
     bool happened = false;
     vector_each(struct service, service, &init.supervisor.services) {
-        const struct service_run *run = &service->run;
-        bool gets_ready = run->state == SERVICE_RUNNING && !run->ready &&
-                          (!run->oneshot || service->def->remains || service->def->notify);
-        if (run->state == SERVICE_STARTING)
-            service_handle(&init.supervisor, service, SERVICE_STARTED);
-        else if (gets_ready || ends_now(&init.runners.main, service))
-            service_handle(&init.supervisor, service, gets_ready ? SERVICE_READY : SERVICE_EXITED);
-        else
-            continue;
-        happened = true;
+        if (service->run && service->run->leader.pid && ends_now(&init.runners.main, service)) {
+            children_tell_exit(&init.launcher.children, service->run->leader.pid, 0);
+            happened = true;
+        }
     }
     return happened;
 }
@@ -137,8 +139,9 @@ static bool assume_awaited_property(void)
 static bool end_a_wait_for_others(void)
 {
     vector_each(struct service, service, &init.supervisor.services) {
-        if (service->run.state == SERVICE_WAITING) {
-            service_handle(&init.supervisor, service, SERVICE_DEADLINE);
+        if (service->goal == GOAL_AWAIT_ORDER ||
+            (service->goal == GOAL_AWAIT_NEEDS && service->deadline_ns)) {
+            service_handle(service, SERVICE_DEADLINE);
             return true;
         }
     }
@@ -151,7 +154,7 @@ static bool assume_required_file(void)
     vector_each(struct service, service, &init.supervisor.services) {
         edge_each(edge, service, needs) {
             struct node *need = edge->other;
-            if (service->run.state != SERVICE_BLOCKED || need->holds ||
+            if (service->goal != GOAL_AWAIT_NEEDS || need->holds ||
                 (need->kind != NODE_PATH && need->kind != NODE_MOUNT))
                 continue;
             char text[PATH_MAX];
@@ -168,15 +171,14 @@ static void tell_who_stands_by(void)
 {
     char text[PATH_MAX];
     vector_each(struct service, service, &init.supervisor.services) {
-        enum service_state state = service->run.state;
-        if (state == SERVICE_LISTENING ||
-            (state == SERVICE_SCHEDULED && service->run.starts == 0)) {
+        enum service_goal goal = service->goal;
+        if (goal == GOAL_AWAIT_CLIENT || (goal == GOAL_AWAIT_TIME && service->starts == 0)) {
             FORMAT(text, "%s until %s", service->def->name,
-                   state == SERVICE_LISTENING ? "it has a client" : "its time");
+                   goal == GOAL_AWAIT_CLIENT ? "it has a client" : "its time");
             observe(STEP_HOLD, text, &service->def->origin);
         }
         edge_each(edge, service, needs) {
-            if (state != SERVICE_BLOCKED || !edge->is_required || edge->other->holds)
+            if (goal != GOAL_AWAIT_NEEDS || !edge_is_a_need(edge) || edge->other->holds)
                 continue;
             FORMAT(text, "%s until it has %s", service->def->name, edge->other->name);
             observe(STEP_HOLD, text, &service->def->origin);
@@ -186,16 +188,25 @@ static void tell_who_stands_by(void)
 
 int rehearsal_open(struct reader *reader)
 {
-    static const struct service_effects effects = { pretend_launch, pretend_signal, NULL,
-                                                    pretend_take_down, pretend_now };
+    static struct service_system system;
+    static struct supervisor_callbacks callbacks;
+    system = inert_system;
+    system.now = pretend_now;
+    system.spawn = pretend_spawn;
+    system.signal = pretend_signal;
     began_ns = now_ns();
     security_ignore();
     init.reader = *reader;
     int error = area_writer_create(&init.store.writer, NULL, AREA_FILE_SIZE)
-                    ?: init_assemble(&init, &effects);
+                    ?: init_assemble(&init, &system);
+    if (error < 0)
+        return error;
+    callbacks = *init.supervisor.callbacks;
+    callbacks.take_down = pretend_take_down;
+    init.supervisor.callbacks = &callbacks;
     init.runners.rehearsal = on_command;
     reader->properties = &init.store.source;
-    return error;
+    return 0;
 }
 
 void rehearsal_close(void)
@@ -222,7 +233,7 @@ int rehearsal_run(step_observer *observer)
         return error;
     boot_queue_events(&init.queue, &init.store);
     while (!has_ended &&
-           (runners_step(&init.runners) || expire_timer() || let_services_answer() ||
+           (runners_step(&init.runners) || expire_timer() || let_services_exit() ||
             assume_required_file() || assume_awaited_property() || end_a_wait_for_others()))
         continue;
     pass_on_log();

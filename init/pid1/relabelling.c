@@ -1,6 +1,6 @@
 #include "init/pid1/relabelling.h"
 
-#include "lib/process.h"
+#include "lib/helper.h"
 #include "lib/security.h"
 #include "lib/strings.h"
 
@@ -8,19 +8,22 @@
 
 struct relabelling {
     struct relabellings *all;
-    struct watch child;
+    struct helper helper;
     char path[PROPERTY_VALUE_SIZE];
 };
 
-static void on_relabelled(struct watch *child)
+static void on_relabelled(struct helper *helper, int result)
 {
-    struct relabelling *relabelling = CONTAINER_OF(child, struct relabelling, child);
+    struct relabelling *relabelling = CONTAINER_OF(helper, struct relabelling, helper);
     struct relabellings *all = relabelling->all;
-    loop_close_watch(all->loop, child);
+    (void)result;
     store_publish(all->store, RELABEL_REQUEST, relabelling->path);
     all->count--;
     free(relabelling);
 }
+
+static const struct helper_kind kind = { "init-restorecon", .on_end = on_relabelled,
+                                         .awaited_work = "a tree is being relabelled" };
 
 int relabel_in_background(struct relabellings *all, const char *path, struct failure *failure)
 {
@@ -34,13 +37,13 @@ int relabel_in_background(struct relabellings *all, const char *path, struct fai
     struct relabelling *relabelling = malloc(sizeof(*relabelling));
     if (!relabelling)
         return fail_no_memory(failure);
-    *relabelling = (struct relabelling){ all, { .on_ready = on_relabelled } };
+    *relabelling = (struct relabelling){ all };
     COPY(relabelling->path, path);
-    int channel, pid = helper_start("init-restorecon", all->loop, &relabelling->child, &channel);
+    pid_t pid = helper_start(&relabelling->helper, &kind, all->loop, NULL, 0);
     if (pid == 0) {
         if (security_relabel_tree(path, RELABEL_RECURSIVELY, failure) < 0)
             log_error(RELABEL_REQUEST ": %s", failure->text);
-        _exit(EXIT_SUCCESS);
+        helper_exit(&relabelling->helper, 0);
     }
     if (pid < 0) {
         free(relabelling);

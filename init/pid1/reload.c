@@ -66,13 +66,20 @@ static void weigh_finding(struct diagnostics *diagnostics, const struct finding 
     }
 }
 
-/* One that has stopped is forgotten. One whose template has gone is removed. */
-static int keep_instances(struct reload *reload)
+bool instance_has_finished(const struct service *service, int64_t before_ns)
+{
+    return service->def->is_instance && service_is_at_rest(service) &&
+           MAX(service->started_ns, service->ended_ns) < before_ns;
+}
+
+/* One whose template has gone is removed. One that others require comes back with them. */
+static int keep_instances(struct reload *reload, int64_t finished_before_ns)
 {
     vector_each(struct service, service, &reload->init->supervisor.services) {
         struct failure failure;
         const struct service_def *def = service->def;
-        if ((service_is_at_rest(service) && !service->run.ready) || service->is_removed ||
+        if (instance_has_finished(service, finished_before_ns) || service->is_removed ||
+            (!def->is_instance && service_is_at_rest(service)) ||
             !config_template_of(reload->config, def->name))
             continue;
         int error = config_instantiate(reload->config, &reload->reader, def->name, &failure);
@@ -94,7 +101,7 @@ static int read_new_config(struct reload *reload)
             error = -ENOMEM;
     if (error == 0 && reload->roots.count > 0)
         error = config_read_more(reload->config, &reload->reader, NULL);
-    return error ?: keep_instances(reload);
+    return error ?: keep_instances(reload, INT64_MAX);
 }
 
 /* For `initctl why`, which would else hold that no event has ever been raised. */
@@ -113,32 +120,23 @@ static void remember_history(struct reload *reload)
     }
 }
 
-static void forget_command(struct cause *cause)
-{
-    if (cause->kind == CAUSE_COMMAND || cause->kind == CAUSE_HOOK || cause->kind == CAUSE_DEPENDENT)
-        cause->kind = CAUSE_FORGOTTEN;
-}
-
-static void renumber(struct reload *reload)
+static void renumber(struct reload *reload, const struct config *old)
 {
     struct init *init = reload->init;
     struct queue *queue = &init->queue;
     memset(queue->history, 0, queue->action_capacity * sizeof(*queue->history));
     vector_each(struct action, action, &init->config->actions) {
-        const struct action_history *history =
+        struct action_history *history = &queue->history[action->index];
+        const struct action_history *before =
             entry_for(reload, &reload->history, action->origin.file, action->trigger, 0);
-        if (history)
-            queue->history[action->index] = *history;
-        forget_command(&queue->history[action->index].cause);
+        if (before)
+            *history = *before;
+        history->cause = cause_translate(old, init->config, history->cause);
     }
     event_each(event, queue)
-        forget_command(&event->cause);
-    forget_command(&queue->event_cause);
-    forget_command(&init->runners.main.cause);
-    vector_each(struct service, service, &init->supervisor.services) {
-        forget_command(&service->run.started_by);
-        forget_command(&service->run.stopped_by);
-    }
+        event->cause = cause_translate(old, init->config, event->cause);
+    queue->event_cause = cause_translate(old, init->config, queue->event_cause);
+    init->runners.main.cause = cause_translate(old, init->config, init->runners.main.cause);
 }
 
 static int copy_commands_in_hand(const struct queue *queue, struct carried *carried)
@@ -197,7 +195,7 @@ static int swap(struct reload *reload)
         runner->command = queue_last_command(&init->queue);
     if (runner->command && borrows_words)
         runner->words = runner->command->words;
-    renumber(reload);
+    renumber(reload, old);
     list_changes(reload, old);
     if (state_snapshot(init, false) < 0)
         journal_break(&init->journal);
@@ -205,12 +203,42 @@ static int swap(struct reload *reload)
     return 0;
 }
 
+static void reload_free(struct reload *reload)
+{
+    config_free(reload->config);
+    map_free(&reload->known_errors);
+    map_free(&reload->history);
+    vector_free(&reload->roots);
+    arena_free(&reload->arena);
+}
+
+const char *reload_obstacle(const struct init *init)
+{
+    if (init->runners.bypass.is_running)
+        return "the actions of the boot check's verdict are running";
+    return init->runners.main.next ? "a service's onrestart lines are running" : NULL;
+}
+
+int config_forget_instances(struct init *init, int64_t before_ns)
+{
+    AUTO_BUFFER struct buffer changes = { 0 };
+    struct reload reload = { init, .diagnostics.emit = diagnostics_ignore, .output = &changes };
+    reload.reader = init->reader;
+    reload.reader.diagnostics = &reload.diagnostics;
+    int error = init_create_config(&reload.config, true)
+                    ?: config_rebuild_from_files(reload.config, &reload.reader,
+                                                 init->config->sources_fd)
+                    ?: keep_instances(&reload, before_ns) ?: swap(&reload);
+    reload_free(&reload);
+    return error;
+}
+
 int config_reload(struct init *init, bool force, struct buffer *output, struct failure *failure)
 {
     struct reload reload = { .init = init, .diagnostics.emit = weigh_finding, .output = output };
     struct property_rules rules = { 0 };
-    reload.reader = (struct reader){ .diagnostics = &reload.diagnostics,
-                                     .properties = init->reader.properties };
+    reload.reader = init->reader;
+    reload.reader.diagnostics = &reload.diagnostics;
     int error = read_new_config(&reload);
     if (error == 0)
         error = rules_load(&rules, &init->reader);
@@ -226,10 +254,6 @@ int config_reload(struct init *init, bool force, struct buffer *output, struct f
         init->store.rules = rules;
         log_notice("the configuration has been reloaded");
     }
-    config_free(reload.config);
-    map_free(&reload.known_errors);
-    map_free(&reload.history);
-    vector_free(&reload.roots);
-    arena_free(&reload.arena);
+    reload_free(&reload);
     return error;
 }

@@ -3,8 +3,9 @@
 #include <sys/resource.h>
 
 #include "init/commands/tables.h"
-#include "init/pid1/translation.h"
+#include "init/pid1/state_1.h"
 #include "init/process/environment.h"
+#include "init/service/saving.h"
 #include "lib/strings.h"
 
 /* No clock reading is this large, and sums of such values cannot overflow. */
@@ -36,45 +37,34 @@ int replay_open(struct replay *replay, struct failure *failure)
     return found ? 0 : fail(failure, "the saved state is incomplete");
 }
 
-static bool replace_text(char **field, const char *text)
-{
-    free(*field);
-    *field = text ? strdup(text) : NULL;
-    return !text || *field;
-}
-
 static int replay_service(struct replay *replay, struct codec *record)
 {
-    struct saved_service saved = { 0 };
-    state_transfer(record, STATE_SERVICE, &saved);
-    if (!saved.name || strlen(saved.name) > SERVICE_NAME_MAX || property_name_fault(saved.name) ||
-        !load_run(&saved, &(struct service_run){ 0 }) || (uint64_t)saved.deadline_ns > TIME_MAX)
+    const char *name = saved_service_name(*record);
+    if (!name)
         return -EBADMSG;
-    struct saved_service *kept = map_get(&replay->services, saved.name);
+    struct codec *kept = map_get(&replay->services, name);
     if (!kept && (!(kept = arena_alloc(&replay->arena, sizeof(*kept))) ||
-                  !map_put(&replay->services, saved.name, kept)))
+                  !map_put(&replay->services, name, kept)))
         return -ENOMEM;
-    *kept = saved;
+    *kept = *record;
     return 0;
 }
 
-static int apply_service(struct init *init, const struct saved_service *saved)
+static int load_services(struct replay *replay)
 {
-    struct service *service = map_get(&init->supervisor.by_name, saved->name)
-                                  ?: supervisor_add_removed(&init->supervisor, saved->name);
-    if (!service || !replace_text(&service->fault, saved->fault) ||
-        !replace_text(&service->status_text, saved->status_text) ||
-        !replace_text(&service->extra_args, saved->extra_args))
-        return -ENOMEM;
-    load_run(saved, &service->run);
-    load_errand(&saved->errand, &service->errand);
-    service->has_shown_start = saved->starts > 0 && saved->has_started;
-    service->cgroup_was_killed = saved->cgroup_was_killed;
-    service->output.slot = saved->ring_slot;
-    service->was_changed = true;
-    init->outputs.slots_used = MAX(init->outputs.slots_used, saved->ring_slot + 1);
-    init->supervisor.last_wave = MAX(init->supervisor.last_wave, saved->wave);
-    return 0;
+    struct init *init = replay->init;
+    struct supervisor *supervisor = &init->supervisor;
+    int result = 0;
+    for (size_t i = 0; result != -ENOMEM && i < replay->services.capacity; i++)
+        if (replay->services.slots[i].value)
+            result = service_load(supervisor, *(struct codec *)replay->services.slots[i].value)
+                         ?: result;
+    vector_each(struct service, service, &supervisor->services) {
+        init->outputs.slots_used = MAX(init->outputs.slots_used, service->log.slot + 1);
+        supervisor->last_restart_generation =
+            MAX(supervisor->last_restart_generation, service->restart_generation);
+    }
+    return result;
 }
 
 static int keep_copy(struct replay *replay, struct vector *list, const void *item, size_t size)
@@ -85,12 +75,23 @@ static int keep_copy(struct replay *replay, struct vector *list, const void *ite
 
 static int replay_job(struct replay *replay, struct codec *record)
 {
-    struct saved_job saved;
-    state_transfer(record, STATE_JOB, &saved);
+    struct saved_exec saved;
+    state_transfer(record, STATE_EXEC, &saved);
     for (size_t i = replay->jobs.count; i-- > 0;)
-        if (((struct saved_job *)replay->jobs.items[i])->pid == saved.pid)
+        if (((struct saved_exec *)replay->jobs.items[i])->pid == saved.pid)
             vector_remove(&replay->jobs, i);
     return saved.description ? keep_copy(replay, &replay->jobs, &saved, sizeof(saved)) : 0;
+}
+
+static int replay_leftover_output(struct replay *replay, struct codec *record)
+{
+    struct saved_leftover_output saved;
+    struct vector *list = &replay->leftover_outputs;
+    state_transfer(record, STATE_LEFTOVER_OUTPUT, &saved);
+    for (size_t i = list->count; i-- > 0;)
+        if (((struct saved_leftover_output *)list->items[i])->fd == saved.fd)
+            vector_remove(list, i);
+    return saved.name ? keep_copy(replay, list, &saved, sizeof(saved)) : 0;
 }
 
 static int replay_export(struct init *init, struct codec *record)
@@ -120,13 +121,12 @@ static int replay_limit(struct init *init, struct codec *record)
 static int replay_event(struct queue *queue, struct codec *record)
 {
     struct saved_event saved;
-    enum event_kind kind;
     state_transfer(record, STATE_EVENT, &saved);
-    if (!saved.name || !saved.value || !load_event_kind(saved.kind, &kind))
+    if (!saved.name || !saved.value || saved.kind >= EVENT_KIND_COUNT)
         return -EBADMSG;
-    queue->cause = load_cause(saved.cause);
+    queue->cause = saved.cause;
     queue->depth = saved.depth ? saved.depth - 1U : 0;
-    queue_push(queue, kind, saved.name, saved.value);
+    queue_push(queue, saved.kind, saved.name, saved.value);
     queue->cause = (struct cause){ .kind = CAUSE_INIT };
     return 0;
 }
@@ -137,8 +137,7 @@ static void replay_history(struct queue *queue, struct codec *record)
     state_transfer(record, STATE_HISTORY, &saved);
     if (saved.action < queue->action_capacity)
         queue->history[saved.action] =
-            (struct action_history){ saved.runs, saved.chances, load_cause(saved.cause),
-                                     saved.began_ns };
+            (struct action_history){ saved.runs, saved.chances, saved.cause, saved.began_ns };
 }
 
 static void replay_span(struct timeline *timeline, struct codec *record)
@@ -156,21 +155,22 @@ static void replay_span(struct timeline *timeline, struct codec *record)
     *count = MAX(*count, saved.index + 1);
 }
 
-static int replay_judge(struct replay *replay, struct codec *record)
+static int replay_boot_check(struct replay *replay, struct codec *record)
 {
-    struct saved_judge saved = { 0 };
+    struct saved_boot_check saved = { 0 };
     struct init *init = replay->init;
     struct boot_check *check = &init->judge.check;
-    state_transfer(record, STATE_JUDGE, &saved);
-    if ((uint64_t)(saved.from_ns | saved.held_since_ns | saved.runner.deadline_ns) > TIME_MAX)
+    state_transfer(record, STATE_BOOT_CHECK, &saved);
+    if ((uint64_t)(saved.from_ns | saved.held_since_ns | saved.runner.deadline_ns) > TIME_MAX ||
+        saved.verdict >= VERDICT_COUNT || saved.rescue >= RESCUE_STAGE_COUNT)
         return -EBADMSG;
-    replay->judge = saved;
-    *check = (struct boot_check){ load_verdict(saved.verdict), saved.from_ns, saved.held_since_ns };
+    replay->boot_check = saved;
+    *check = (struct boot_check){ saved.verdict, saved.from_ns, saved.held_since_ns };
     COPY(check->last_lost, saved.last_lost ?: "");
     COPY(check->problem, saved.problem ?: "");
     COPY(check->culprit, saved.culprit ?: "");
     init->judge.undecided_boots = saved.undecided_boots;
-    init->rescue = (struct rescue){ load_rescue(saved.rescue), saved.shell_pid };
+    init->rescue = (struct rescue){ saved.rescue, saved.shell_pid };
     return 0;
 }
 
@@ -183,11 +183,16 @@ static int replay_record(struct replay *replay, uint32_t tag, struct codec *reco
     case STATE_RUNNER:
         state_transfer(record, STATE_RUNNER, &replay->runner);
         return (uint64_t)replay->runner.deadline_ns > TIME_MAX ? -EBADMSG : 0;
-    case STATE_JUDGE:
-        return replay_judge(replay, record);
+    case STATE_BOOT_CHECK:
+        return replay_boot_check(replay, record);
+    case STATE_SERVICE_1:
+        return state_1_convert_service(record, init->config, &replay->arena)
+                   ?: replay_service(replay, record);
+    case STATE_LEFTOVER_OUTPUT:
+        return replay_leftover_output(replay, record);
     case STATE_SERVICE:
         return replay_service(replay, record);
-    case STATE_JOB:
+    case STATE_EXEC:
         return replay_job(replay, record);
     case STATE_EXPORT:
         return replay_export(init, record);
@@ -252,6 +257,7 @@ static int carry_commands(struct replay *replay)
     else
         queue_carry(&replay->init->queue, &carried, replay->runner.position);
     replay->init->queue.depth = replay->commands_end.depth;
+    replay->init->queue.event_cause = replay->commands_end.event_cause;
     return error;
 }
 
@@ -262,7 +268,7 @@ int replay_records(struct replay *replay)
     char *begun = NULL;
     int result = 0;
     queue_clear(&init->queue);
-    replay->jobs.count = replay->connections.count = 0;
+    replay->jobs.count = replay->leftover_outputs.count = replay->connections.count = 0;
     struct codec stream = records_of(replay), record;
     for (uint32_t tag; result != -ENOMEM && record_next(&stream, &tag, &record);) {
         int error = replay_record(replay, tag, &record, &begun);
@@ -270,14 +276,12 @@ int replay_records(struct replay *replay)
     }
     init->queue.property_triggers = globals->property_triggers;
     init->runners.was_busy = true;
-    init->supervisor.last_wave = globals->last_wave;
+    init->supervisor.last_restart_generation = globals->last_restart_generation;
     init->supervisor.post_data = globals->post_data;
     init->timeline.began_ns = globals->began_ns;
     init->timeline.booted_ns = globals->booted_ns;
-    for (size_t i = 0; result != -ENOMEM && i < replay->services.capacity; i++)
-        if (replay->services.slots[i].value &&
-            apply_service(init, replay->services.slots[i].value) < 0)
-            result = -ENOMEM;
+    if (result != -ENOMEM)
+        result = load_services(replay) ?: result;
     return result == -ENOMEM ? result : carry_commands(replay) ?: result;
 }
 
@@ -286,6 +290,7 @@ void replay_free(struct replay *replay)
     buffer_free(&replay->journal);
     map_free(&replay->services);
     vector_free(&replay->jobs);
+    vector_free(&replay->leftover_outputs);
     vector_free(&replay->connections);
     arena_free(&replay->arena);
 }

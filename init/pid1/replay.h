@@ -11,11 +11,11 @@ struct replay {
 
     /* What is left for the caller to take over. Strings point into the journal. */
     struct saved_runner runner;
-    struct saved_judge judge;
-    struct map services; /* by name, to struct saved_service */
-    struct vector jobs, connections;
+    struct saved_boot_check boot_check;
+    struct vector jobs, leftover_outputs, connections;
 
     struct arena arena;
+    struct map services;   /* by name, to the struct codec of its last record */
     struct codec commands; /* the records of those in hand */
     struct saved_commands_end commands_end;
 };

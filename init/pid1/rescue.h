@@ -7,11 +7,12 @@
 
 struct init;
 
+/* The saved state holds these numbers. */
 enum rescue_stage {
-    RESCUE_NONE, /* or over */
-    RESCUE_BEFORE_SERVICES,
-    RESCUE_BEFORE_INIT,
-    RESCUE_ACTIVE,
+    RESCUE_NONE = 0, /* or over */
+    RESCUE_BEFORE_SERVICES = 1,
+    RESCUE_BEFORE_INIT = 2,
+    RESCUE_ACTIVE = 3,
     RESCUE_STAGE_COUNT,
 };
 

@@ -6,20 +6,16 @@
 
 #include "init/action/bypass.h"
 #include "init/action/worker.h"
+#include "init/backend/notifications.h"
 #include "init/pid1/replay.h"
 #include "init/pid1/saving.h"
-#include "init/pid1/translation.h"
 #include "init/rc/sources.h"
-#include "init/service/draining.h"
-#include "init/service/errands.h"
-#include "init/service/listeners.h"
-#include "init/service/machine.h"
-#include "init/service/reviews.h"
-#include "init/service/showing.h"
+#include "init/service/saving.h"
 #include "lib/android.h"
 #include "lib/files.h"
 #include "lib/process.h"
 #include "lib/security.h"
+#include "lib/strings.h"
 
 /* An inherited descriptor is one without close-on-exec: all that this image opens have it. */
 static int claim(int fd)
@@ -52,7 +48,7 @@ static int read_journal(struct replay *replay, int fd, struct failure *failure)
 static int rebuild_config(struct init *init, int sources_fd)
 {
     struct config *config;
-    int error = init_create_config(&config);
+    int error = init_create_config(&config, false);
     if (error == 0)
         error = config_rebuild(config, &init->reader, sources_fd);
     if (error < 0)
@@ -72,55 +68,14 @@ int state_verify(int journal_fd, struct failure *failure)
     if (replay.globals.selinux_active && !WITH_SELINUX)
         return fail(failure, "SELinux is active, and this ainit was built with SELINUX=0");
     error = area_writer_create(&init.store.writer, NULL, MIB);
-    if (error < 0 || (error = init_assemble(&init, &process_effects)) < 0 ||
+    if (error < 0 || (error = init_assemble(&init, &real_system)) < 0 ||
         (error = rebuild_config(&init, replay.globals.sources_fd)) < 0 ||
         (error = init_bind_config(&init)) < 0 || (error = replay_records(&replay)) < 0)
         return fail_with(failure, error, "cannot take over the saved state");
     return 0;
 }
 
-static bool is_our_child(pid_t pid)
-{
-    siginfo_t unused;
-    return pid > 1 && process_peek(P_PID, pid, &unused) >= 0;
-}
-
-/* A crash may have come between any two notes, so whatever lacks a way forward is given one. */
-static void resume_service(struct init *init, struct service *service,
-                           const struct saved_service *saved)
-{
-    enum errand_stage stage = service->errand.stage;
-    /* These go on without a leader. */
-    bool needs_none = stage == ERRAND_BEFORE_START || stage == ERRAND_TO_STOP ||
-                      stage == ERRAND_AFTER_STOP ||
-                      (!service->run.pid && !saved->drain_until_ns &&
-                       (stage != ERRAND_NONE || service->def->remains));
-    bool has_run = service_has_processes(service);
-    bool needs_deadline = service_awaits_launch(service);
-    loop_set_timer(&init->loop, &service->deadline, saved->deadline_ns ?: needs_deadline);
-    output_resume(&init->outputs, &service->output, claim(saved->output_fd),
-                  claim(saved->output_write_fd));
-    insist("take over sockets", listeners_resume(service, saved->listeners, claim));
-    if (has_run && saved->leader_lives && is_our_child(service->run.pid))
-        service_adopt_leader(service);
-    else if (has_run && !needs_none)
-        service_begin_draining(service);
-    service->child.failed_errno = saved->failed_errno;
-    errand_resume(service, is_our_child(saved->errand.pid) ? saved->errand.pid : 0,
-                  saved->errand.deadline_ns);
-    if (service->child.pid)
-        service->child.held_mounts_fd = claim_or_0(saved->leader_mounts_fd);
-    if (service->errand.helper.pid)
-        service->errand.helper.held_mounts_fd = claim_or_0(saved->errand_mounts_fd);
-    if (service->run.stop == STOP_ASKED && stage != ERRAND_TO_STOP)
-        service_handle(&init->supervisor, service, SERVICE_ASKED);
-    listeners_follow_state(service);
-    service_show_again(service);
-    if (service->is_removed && service_goal(service) == SERVICE_RUNNING)
-        service_handle(&init->supervisor, service, SERVICE_STOP);
-}
-
-static bool wait_is_over(struct init *init, const struct runner *runner)
+static bool wait_is_over(struct init *init, struct runner *runner)
 {
     const struct service *service = map_get(&init->supervisor.by_name, runner->name ?: "");
     if (runner->wait == WAIT_PROCESS)
@@ -129,13 +84,13 @@ static bool wait_is_over(struct init *init, const struct runner *runner)
         return !service || service_has_settled(service);
     if (runner->wait == WAIT_PROPERTY)
         return store_equals(&init->store, runner->name, runner->value);
-    return runner->wait == WAIT_WORKER ? !runner->worker.pid : !runner->timeout.deadline_ns;
+    return runner->wait == WAIT_WORKER ? !worker_in_use(runner)->pid : !runner->timeout.deadline_ns;
 }
 
 static void resume_runner(struct init *init, struct runner *runner, const struct command *command,
                           const struct saved_runner *saved)
 {
-    enum wait_kind wait = load_wait(saved->wait);
+    enum wait_kind wait = saved->wait < WAIT_COUNT ? saved->wait : WAIT_NONE;
     struct failure failure;
     if (!saved->is_busy || !command)
         return;
@@ -145,13 +100,16 @@ static void resume_runner(struct init *init, struct runner *runner, const struct
         return;
     }
     runner->command = command;
-    runner->cause = (struct cause){ .kind = CAUSE_FORGOTTEN };
+    runner->cause = cause_of_command(init->config, command);
     runner->began_ns = saved->began_ns;
     runner->pid = saved->pid;
     insist("resume a command",
            runner_wait(&(struct command_call){ .runner = runner, .failure = &failure }, wait,
                        saved->name ?: "", saved->value ?: ""));
-    loop_set_timer(&init->loop, &runner->timeout, saved->deadline_ns ?: wait == WAIT_RETRY);
+    loop_set_timer(&init->loop, &runner->timeout,
+                   saved->deadline_ns
+                       ?: wait == WAIT_RETRY ? NEXT_TURN
+                                             : 0);
     /* Only a crash leaves a worker at work, so it runs the same binary as we do. */
     if (wait == WAIT_WORKER && claim(saved->worker_fd) >= 0)
         worker_adopt(runner, saved->worker_fd, saved->worker_pid, saved->worker_for_vendor);
@@ -159,7 +117,7 @@ static void resume_runner(struct init *init, struct runner *runner, const struct
         runner_finish(runner, 0, NULL);
 }
 
-static void resume_bypass(struct init *init, const struct saved_judge *saved)
+static void resume_bypass(struct init *init, const struct saved_boot_check *saved)
 {
     struct bypass *bypass = &init->runners.bypass;
     bypass->event = saved->has_raised ? judge_event(&init->judge) : NULL;
@@ -183,20 +141,32 @@ static void resume_connection(struct init *init, const struct saved_connection *
                      saved->is_parked, saved->ticket);
 }
 
+static void resume_leftover_output(struct init *init, const struct saved_leftover_output *saved)
+{
+    struct log_order order = { .slot = saved->slot,
+                               .to_kmsg = saved->to_kmsg,
+                               .to_syslog = saved->to_syslog,
+                               .to_stream = saved->to_stream,
+                               .file_size_max = saved->file_size_max };
+    COPY(order.name, saved->name);
+    COPY(order.file, saved->file ?: "");
+    if (claim(saved->fd) >= 0)
+        insist("take over a pipe", output_resume_leftover(&init->outputs, saved->fd, &order));
+}
+
 static void resume_processes(struct replay *replay)
 {
     struct init *init = replay->init;
-    vector_each(struct service, service, &init->supervisor.services) {
-        const struct saved_service *saved = map_get(&replay->services, service->def->name);
-        if (saved)
-            resume_service(init, service, saved);
-    }
-    supervisor_review_all(&init->supervisor);
-    vector_each(struct saved_job, job, &replay->jobs)
-        if (job->description && is_our_child(job->pid))
+    if (supervisor_resume(&init->supervisor, claim))
+        insist("set up the services", init_bind_config(init));
+    vector_each(struct saved_leftover_output, output, &replay->leftover_outputs)
+        resume_leftover_output(init, output);
+    outputs_resume(&init->outputs);
+    vector_each(struct saved_exec, job, &replay->jobs)
+        if (job->description && process_is_our_child(job->pid))
             insist("take over a process", job_adopt(&init->jobs, job->pid, job->description));
     resume_runner(init, &init->runners.main, queue_last_command(&init->queue), &replay->runner);
-    resume_bypass(init, &replay->judge);
+    resume_bypass(init, &replay->boot_check);
     rescue_resume(init);
 }
 
@@ -209,7 +179,6 @@ static void resume_work(struct replay *replay)
     close_leftovers(init);
     vector_each(struct saved_connection, connection, &replay->connections)
         resume_connection(init, connection);
-    keeper_check_draining(&init->keeper);
     if (init->control.server.spare)
         waiters_poll(&init->control.waiters);
 }
@@ -221,15 +190,10 @@ static int serve_again(struct init *init, int fd, int (*serve)(struct init *init
     return copy == -EBADF ? 0 : copy < 0 ? copy : serve(init, copy);
 }
 
-static int listen_for_notifications(struct init *init, int fd)
-{
-    return notify_listen(&init->keeper.notify, fd);
-}
-
 static void resume_parts(struct init *init, const struct saved_globals *saved)
 {
     struct failure failure;
-    insist("make the event queue", init_assemble(init, &process_effects));
+    insist("make the event queue", init_assemble(init, &real_system));
     init_start_supervising(init);
     init_set_container(init, saved->in_container, saved->spares_host);
     init->launcher.kallsyms_fd = claim(saved->kallsyms_fd);
@@ -252,8 +216,7 @@ static void resume_parts(struct init *init, const struct saved_globals *saved)
                                                      : 0);
     insist("serve properties", serve_again(init, saved->property_fd, init_serve_properties));
     insist("serve initctl", serve_again(init, saved->control_fd, init_serve_control));
-    insist("listen for notifications",
-           serve_again(init, saved->notify_fd, listen_for_notifications));
+    notifications_resume(&init->backend, claim(saved->notify_fd));
 
     int error;
     insist("rebuild the configuration",
@@ -298,6 +261,7 @@ int state_resume(struct init *init, int journal_fd, struct failure *failure)
     log_adopt("init", claim(saved->log_fd), !init->in_container);
     log_set_level(saved->log_level);
     init->outputs.slots_used = saved->ring_slots;
+    init->outputs.syslog_backlog.slot = saved->syslog_backlog_slot;
     insist("make the log",
            outputs_start(&init->outputs, fcntl(saved->ring_fd, F_DUPFD_CLOEXEC, 0)));
     insist("make the event loop", loop_open(&init->loop));

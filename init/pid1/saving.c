@@ -2,10 +2,10 @@
 
 #include <sys/resource.h>
 
+#include "init/action/worker.h"
 #include "init/pid1/crash.h"
 #include "init/pid1/signals.h"
-#include "init/pid1/translation.h"
-#include "init/service/listeners.h"
+#include "init/service/saving.h"
 #include "lib/security.h"
 
 #define GROWTH_ALLOWED (32 * KIB)
@@ -25,13 +25,13 @@ static void note_globals(struct init *init)
         .area_fd = kept_fd(init, true, init->store.writer.fd),
         .property_fd = kept_fd(init, init->store.server.spare, init->store.server.listener.fd),
         .control_fd = kept_fd(init, init->control.server.spare, init->control.server.listener.fd),
-        .notify_fd = kept_fd(init, init->keeper.notify.is_open, init->keeper.notify.socket.fd),
+        .notify_fd = kept_fd(init, init->backend.notify.socket.fd, init->backend.notify.socket.fd),
         .ring_fd = kept_fd(init, true, init->outputs.ring_file),
         .sources_fd = kept_fd(init, true, init->config->sources_fd),
         .kallsyms_fd = kept_fd(init, true, init->launcher.kallsyms_fd),
         .log_level = log_get_level(),
         .ring_slots = init->outputs.slots_used,
-        .last_wave = init->supervisor.last_wave,
+        .last_restart_generation = init->supervisor.last_restart_generation,
         .shutdown_progress = shutdown_progress(&init->shutdown),
         .soft_file_limit = files->rlim_cur,
         .hard_file_limit = files->rlim_max,
@@ -50,21 +50,22 @@ static void note_globals(struct init *init)
         .bootstrap_namespace_fd = kept_fd(init, true, init->launcher.namespaces.bootstrap_fd),
         .default_namespace_fd = kept_fd(init, true, init->launcher.namespaces.default_fd),
         .default_namespace_is_ready = init->launcher.namespaces.default_is_ready,
+        .syslog_backlog_slot = init->outputs.syslog_backlog.slot,
     };
     journal_note_if_changed(&init->journal, STATE_GLOBALS, &saved, &init->last_globals);
 }
 
-static struct saved_runner save_runner(struct init *init, const struct runner *runner,
-                                       uint32_t position)
+static struct saved_runner save_runner(struct init *init, struct runner *runner, uint32_t position)
 {
+    const struct helper *worker = worker_in_use(runner);
     return (struct saved_runner){
         .position = position,
         .is_busy = runner->command,
-        .worker_for_vendor = runner->worker.for_vendor,
-        .wait = save_wait(runner->wait),
+        .worker_for_vendor = runner->is_for_vendor,
+        .wait = runner->wait,
         .pid = runner->pid,
-        .worker_pid = runner->worker.pid,
-        .worker_fd = kept_fd(init, runner->worker.channel.events, runner->worker.channel.fd),
+        .worker_pid = worker->pid,
+        .worker_fd = kept_fd(init, worker->pid, worker->channel.fd),
         .began_ns = runner->began_ns,
         .deadline_ns = runner->timeout.deadline_ns,
         .name = runner->name,
@@ -81,26 +82,26 @@ static void note_runner(struct init *init)
 static void note_judge(struct init *init)
 {
     const struct boot_check *check = &init->judge.check;
-    const struct bypass *bypass = &init->runners.bypass;
+    struct bypass *bypass = &init->runners.bypass;
     init->has_saved_judge |= check->verdict != VERDICT_NONE || init->rescue.stage != RESCUE_NONE;
     if (!init->has_saved_judge)
         return;
-    struct saved_judge saved = {
-        .verdict = save_verdict(check->verdict),
+    struct saved_boot_check saved = {
+        .verdict = check->verdict,
         .from_ns = check->from_ns,
         .held_since_ns = check->held_since_ns,
         .last_lost = check->last_lost,
         .problem = check->problem,
         .culprit = check->culprit,
         .undecided_boots = init->judge.undecided_boots,
-        .rescue = save_rescue(init->rescue.stage),
+        .rescue = init->rescue.stage,
         .shell_pid = init->rescue.shell_pid,
         .has_raised = bypass->event,
         .is_running = bypass->is_running,
         .action = bypass->action,
         .runner = save_runner(init, &bypass->runner, bypass->command),
     };
-    journal_note_if_changed(&init->journal, STATE_JUDGE, &saved, &init->last_judge);
+    journal_note_if_changed(&init->journal, STATE_BOOT_CHECK, &saved, &init->last_judge);
 }
 
 void state_note_the_rest(struct init *init)
@@ -112,38 +113,41 @@ void state_note_the_rest(struct init *init)
     note_judge(init);
 }
 
+static void write_service(struct codec *codec, const void *service, int *highest_fd)
+{
+    service_save(codec, service, highest_fd);
+}
+
 void state_note_service(struct init *init, const struct service *service)
 {
-    char listeners[LISTENERS_TEXT_SIZE];
     if (!journal_is_open(&init->journal))
         return;
-    struct saved_service saved = {
-        .name = service->def->name,
-        .deadline_ns = service->deadline.deadline_ns,
-        .drain_until_ns = service->drain_until_ns,
-        .leader_lives = service->child.pid,
-        .cgroup_was_killed = service->cgroup_was_killed,
-        .failed_errno = service->child.failed_errno,
-        .output_fd = kept_fd(init, service->output.has_pipe, service->output.pipe.fd),
-        .ring_slot = service->output.slot,
-        .output_write_fd = kept_fd(init, service->output.write_end, service->output.write_end),
-        .listeners = listeners_save(service, listeners, &init->journal.highest_fd),
-        .fault = service->fault,
-        .status_text = service->status_text,
-        .extra_args = service->extra_args,
-        .leader_mounts_fd = kept_fd(init, true, service->child.held_mounts_fd),
-        .errand_mounts_fd = kept_fd(init, true, service->errand.helper.held_mounts_fd),
-    };
-    save_run(&service->run, &saved);
-    save_errand(&service->errand, &saved.errand);
-    journal_note(&init->journal, STATE_SERVICE, &saved);
-    spawner_confirm(&init->launcher.spawner, service->run.pid);
-    spawner_confirm(&init->launcher.spawner, service->errand.helper.pid);
+    journal_note(&init->journal, STATE_SERVICE,
+                 &(struct saved_by_owner){ write_service, service, &init->journal.highest_fd });
+    if (service->run) {
+        spawner_confirm(&init->launcher.spawner, service->run->leader.pid);
+        spawner_confirm(&init->launcher.spawner, service->run->side.pid);
+    }
+}
+
+void state_note_leftover_output(struct init *init, int fd, const struct log_order *order)
+{
+    struct saved_leftover_output saved = { kept_fd(init, true, fd) };
+    if (order)
+        saved = (struct saved_leftover_output){ fd,
+                                                order->name,
+                                                order->slot,
+                                                order->to_kmsg,
+                                                order->to_syslog,
+                                                order->to_stream,
+                                                order->file_size_max,
+                                                order->file };
+    journal_note(&init->journal, STATE_LEFTOVER_OUTPUT, &saved);
 }
 
 void state_note_job(struct init *init, pid_t pid, const char *description)
 {
-    journal_note(&init->journal, STATE_JOB, &(struct saved_job){ pid, description });
+    journal_note(&init->journal, STATE_EXEC, &(struct saved_exec){ pid, description });
     spawner_confirm(&init->launcher.spawner, pid);
 }
 
@@ -167,8 +171,8 @@ void state_note_action(struct init *init, unsigned index)
         return;
     const struct action_history *history = &init->queue.history[index];
     journal_note(&init->journal, STATE_HISTORY,
-                 &(struct saved_history){ index, history->runs, history->chances,
-                                          save_cause(history->cause), history->began_ns });
+                 &(struct saved_history){ index, history->runs, history->chances, history->cause,
+                                          history->began_ns });
 }
 
 static void note_spans(struct init *init, bool are_stages, const struct span *spans, uint32_t count)
@@ -188,8 +192,7 @@ void state_note_timeline(struct init *init)
 static void note_event(struct init *init, const struct event *event)
 {
     journal_note(&init->journal, STATE_EVENT,
-                 &(struct saved_event){ save_event_kind(event->kind), event->depth,
-                                        save_cause(event->cause), event->text,
+                 &(struct saved_event){ event->kind, event->depth, event->cause, event->text,
                                         event->text + strlen(event->text) + 1 });
 }
 
@@ -206,7 +209,7 @@ static void note_commands_in_hand(struct init *init, bool took_an_event)
                                                   command->words });
     journal_note(&init->journal, STATE_COMMANDS_END,
                  &(struct saved_commands_end){ took_an_event, (uint16_t)queue->depth,
-                                               action ? action->trigger : "" });
+                                               action ? action->trigger : "", queue->event_cause });
     init->last_runner.size = 0;
 }
 
@@ -240,6 +243,9 @@ static void write_everything(void *context)
     vector_each(struct service, service, &init->supervisor.services)
         if (service->was_changed)
             state_note_service(init, service);
+    list_each(output, init->outputs.piped)
+        if (output->leftover)
+            state_note_leftover_output(init, output->pipe.fd, output->leftover);
     list_each(job, init->jobs.running)
         state_note_job(init, job->child.pid, job->description);
     vector_each(char, variable, &init->exports)

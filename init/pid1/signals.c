@@ -4,7 +4,6 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
-#include "init/service/draining.h"
 #include "lib/strings.h"
 
 /* What busybox's reboot, poweroff and halt send, Ctrl-Alt-Del, and how LXC stops a container. */
@@ -86,11 +85,8 @@ static void on_wake(struct watch *watch)
     struct init *init = CONTAINER_OF(watch, struct init, signals);
     char discarded[256];
     (void)!read(watch->fd, discarded, sizeof(discarded));
-    if (take(SIGCHLD)) {
-        if (children_reap(&init->launcher.children))
-            signals_request_reaping();
-        keeper_check_draining(&init->keeper);
-    }
+    if (take(SIGCHLD) && children_reap(&init->launcher.children))
+        signals_request_reaping();
     for (size_t i = 0; i < ARRAY_SIZE(power_signals); i++) {
         int number = power_signals[i].number;
         struct failure failure;

@@ -193,7 +193,7 @@ void stages_run(struct init *init, const struct handover *handover, char **argv)
     log_notice("ainit %s is starting", AINIT_VERSION);
     insist("make the event loop", loop_open(&init->loop));
     insist("create the property area", create_area(&init->store.writer, has_policy));
-    insist("make the event queue", init_assemble(init, &process_effects));
+    insist("make the event queue", init_assemble(init, &real_system));
     init_start_supervising(init);
     load_properties(init, boottime_ns);
     insist("set PATH", set_path(init));

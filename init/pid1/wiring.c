@@ -3,10 +3,9 @@
 #include <sys/socket.h>
 
 #include "init/action/events.h"
+#include "init/pid1/failure_event.h"
 #include "init/pid1/saving.h"
-#include "init/service/listeners.h"
 #include "init/service/requests.h"
-#include "init/service/signalling.h"
 #include "lib/strings.h"
 #include "ueventd/ueventd.h"
 
@@ -87,29 +86,41 @@ static void on_service_exit(struct service *service)
     offer_event(INIT_OF(service->supervisor, supervisor), "service-exited-", service->def->name);
 }
 
-static void on_service_rest(struct service *service)
+static void on_service_failure(struct service *service)
 {
-    runners_notify(&INIT_OF(service->supervisor, supervisor)->runners, WAIT_SERVICE,
-                   service->def->name, NULL);
+    failure_event_raise(&INIT_OF(service->supervisor, supervisor)->queue, service);
 }
 
-static bool make_hooks(struct service *service)
+static void on_event_details(struct queue *queue, const char *value)
 {
-    struct runner *runner = service->hooks = malloc(sizeof(*runner));
+    failure_event_show(&INIT_OF(queue, queue)->store, value);
+}
+
+static void on_service_settled(struct service *service)
+{
+    struct init *init = INIT_OF(service->supervisor, supervisor);
+    runners_notify(&init->runners, WAIT_SERVICE, service->def->name, NULL);
+    if (service->def->is_instance && service_is_at_rest(service))
+        finished_instances_count(init);
+}
+
+static bool make_onrestart(struct service *service)
+{
+    struct runner *runner = service->onrestart_runner = malloc(sizeof(*runner));
     if (runner)
         runner_init(runner, &INIT_OF(service->supervisor, supervisor)->runners);
     return runner;
 }
 
-static bool start_hooks(struct service *service)
+static bool start_onrestart(struct service *service)
 {
-    return hooks_start(&INIT_OF(service->supervisor, supervisor)->runners, service);
+    return onrestart_start(&INIT_OF(service->supervisor, supervisor)->runners, service);
 }
 
-static void free_hooks(struct service *service)
+static void free_onrestart(struct service *service)
 {
-    runner_abandon(service->hooks);
-    free(service->hooks);
+    runner_abandon(service->onrestart_runner);
+    free(service->onrestart_runner);
 }
 
 static void take_down(struct service *service, const char *request, const char *why)
@@ -118,10 +129,10 @@ static void take_down(struct service *service, const char *request, const char *
                          why);
 }
 
-const struct service_effects process_effects = {
-    service_launch, service_signal, service_tend_process, take_down,
-    now_ns,         service_listen, service_ask_to_stop,  keeper_watch_conditions
-};
+static void on_leftover_output(struct outputs *outputs, int fd, const struct log_order *order)
+{
+    state_note_leftover_output(INIT_OF(outputs, outputs), fd, order);
+}
 
 static void on_chord(struct keychords *keychords, const char *name)
 {
@@ -143,20 +154,33 @@ static void on_chord(struct keychords *keychords, const char *name)
     init->queue.cause.kind = CAUSE_INIT;
 }
 
-static void wire_services(struct init *init, const struct service_effects *effects)
+static void wire_services(struct init *init, const struct service_system *system)
 {
-    static const struct supervisor_listener listener = { on_service_change, on_service_exit,
-                                                         on_service_rest,   make_hooks,
-                                                         start_hooks,       free_hooks };
-    init->supervisor =
-        (struct supervisor){ effects,      &listener,          &init->loop,
-                             &init->store, &init->queue.cause, .reader = &init->reader };
+    static const struct supervisor_callbacks callbacks = {
+        .on_change = on_service_change,
+        .on_exit = on_service_exit,
+        .on_failure = on_service_failure,
+        .on_settled = on_service_settled,
+        .take_down = take_down,
+        .make_onrestart = make_onrestart,
+        .start_onrestart = start_onrestart,
+        .free_onrestart = free_onrestart,
+    };
+    init->supervisor = (struct supervisor){ .system = system,
+                                            .callbacks = &callbacks,
+                                            .loop = &init->loop,
+                                            .children = &init->launcher.children,
+                                            .store = &init->store,
+                                            .cause = &init->queue.cause,
+                                            .reader = &init->reader };
+    init->queue.on_details = on_event_details;
+    init->outputs.on_leftover = on_leftover_output;
     init->launcher.loop = init->outputs.loop = &init->loop;
     init->launcher.properties = &init->store.source;
     init->launcher.exports = &init->exports;
     init->launcher.kallsyms_fd = init->launcher.cgroups.parent_fd = -1;
-    init->keeper = (struct keeper){ &init->supervisor, &init->launcher, &init->outputs };
-    keeper_start(&init->keeper);
+    init->backend = (struct backend){ &init->supervisor, &init->launcher, &init->outputs };
+    backend_start(&init->backend);
     init->keychords = (struct keychords){ &init->loop, on_chord };
 }
 
@@ -251,23 +275,23 @@ static int on_maintenance(struct control *control, struct connection *connection
     return maintenance_begin(INIT_OF(control, control), connection, request, failure);
 }
 
-void wire_parts(struct init *init, const struct service_effects *effects)
+void wire_parts(struct init *init, const struct service_system *system)
 {
     wire_properties(init);
-    wire_services(init, effects);
+    wire_services(init, system);
     wire_commands(init);
     init->shutdown = (struct shutdown){ &init->loop,
                                         &init->store,
                                         &init->runners,
-                                        &init->keeper,
+                                        &init->backend,
                                         &init->supervisor,
                                         .on_progress = on_shutdown_progress,
                                         .execute = execute_for_shutdown,
                                         .record = record_shutdown };
-    struct system_view system = {
+    struct system_view view = {
         &init->store,      &init->queue,   &init->runners.main,     &init->timeline,
         &init->supervisor, &init->outputs, &init->launcher.cgroups, &init->judge.check
     };
     init->control =
-        (struct control){ &init->loop, &init->queue, &init->supervisor, system, on_maintenance };
+        (struct control){ &init->loop, &init->queue, &init->supervisor, view, on_maintenance };
 }

@@ -3,4 +3,4 @@
 
 #include "init/pid1/init.h"
 
-void wire_parts(struct init *init, const struct service_effects *effects);
+void wire_parts(struct init *init, const struct service_system *system);

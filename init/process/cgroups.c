@@ -203,14 +203,6 @@ static void each_member_below(int parent, const char *name, unsigned depth,
             each_member_below(group.fd, entry, depth + 1, visit, context);
 }
 
-void cgroup_each_process(const struct cgroups *cgroups, const char *service,
-                         void (*visit)(pid_t pid, void *context), void *context)
-{
-    char path[PATH_SIZE];
-    if (cgroups->parent_fd >= 0)
-        each_member_below(cgroups->parent_fd, path_of(path, service, ""), 0, visit, context);
-}
-
 struct signalling {
     int number;
     pid_t except;
@@ -232,8 +224,15 @@ void cgroup_signal(const struct cgroups *cgroups, const char *service, int numbe
     /* Before Linux 5.14 there is no such file. The caller then repeats this until none is left. */
     if (number != SIGKILL ||
         attribute_write_at(cgroups->parent_fd, path_of(path, service, "/cgroup.kill"), "1") < 0)
-        cgroup_each_process(cgroups, service, signal_member,
-                            &(struct signalling){ number, except });
+        each_member_below(cgroups->parent_fd, path_of(path, service, ""), 0, signal_member,
+                          &(struct signalling){ number, except });
+}
+
+int64_t cgroup_cpu_time_ns(const struct cgroups *cgroups, const char *service)
+{
+    char path[PATH_SIZE], text[256];
+    attribute_read_at(cgroups->parent_fd, path_of(path, service, "/cpu.stat"), text, sizeof(text));
+    return number_after(text, "usage_usec") * 1000;
 }
 
 bool cgroup_service_of(const struct cgroups *cgroups, pid_t pid, char *name, size_t size)

@@ -25,8 +25,8 @@ bool cgroup_is_populated(const struct cgroups *cgroups, const char *service);
  * and those they fork.
  */
 void cgroup_signal(const struct cgroups *cgroups, const char *service, int number, pid_t except);
-void cgroup_each_process(const struct cgroups *cgroups, const char *service,
-                         void (*visit)(pid_t pid, void *context), void *context);
+/* Of all that has run in its group. Negative if there is none, or the kernel does not tell. */
+int64_t cgroup_cpu_time_ns(const struct cgroups *cgroups, const char *service);
 /* The name of the service in or below whose group a process is. */
 bool cgroup_service_of(const struct cgroups *cgroups, pid_t pid, char *name, size_t size);
 /* Whether the service has made groups of its own in it, or prepared it for that. */

@@ -105,8 +105,8 @@ void child_run(struct plan *plan)
 {
     if (plan->shares_descriptors)
         take_own_descriptors(plan);
-    if (plan->errand) {
-        plan->errand();
+    if (plan->function) {
+        plan->function();
         raw_syscall(SYS_exit, 0);
     }
     raw_syscall(SYS_setsid);

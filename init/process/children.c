@@ -7,6 +7,7 @@
 
 #include "init/process/held_mounts.h"
 #include "lib/process.h"
+#include "lib/strings.h"
 
 #define REAP_BATCH 64
 
@@ -31,11 +32,8 @@ void children_add(struct children *children, struct child *child, pid_t pid,
     *link_to(children, pid) = child;
 }
 
-static void read_reports(struct children *children);
-
 void children_forget(struct children *children, struct child *child)
 {
-    read_reports(children);
     if (child->pid)
         *link_to(children, child->pid) = child->next;
     child->pid = 0;
@@ -47,27 +45,73 @@ struct child *children_find(const struct children *children, pid_t pid)
     return *link_to((struct children *)children, pid);
 }
 
-/* A report is written before its writer exits and read before any child is freed. */
+/* A child may have been forgotten and freed before its report is read. */
+static struct child *find_by_serial(const struct children *children, uint32_t serial)
+{
+    for (size_t i = 0; i < CHILD_BUCKETS; i++)
+        for (struct child *child = children->buckets[i]; child; child = child->next)
+            if (child->serial == serial)
+                return child;
+    return NULL;
+}
+
+/* A report is written before its writer exits. */
 static void read_reports(struct children *children)
 {
     struct child_report report;
     while (read(children->report_pipe[0], &report, sizeof(report)) == sizeof(report)) {
-        report.child->failed_step = report.step;
-        report.child->failed_errno = (int)report.error;
+        struct child *child = report.serial ? find_by_serial(children, report.serial) : NULL;
+        if (!child)
+            continue;
+        child->failed_step = report.step;
+        child->failed_errno = (int)report.error;
         if (report.subject[0])
             children->subjects[children->subject_count++ % CHILD_SUBJECTS] = report;
     }
 }
 
-const char *children_failed_subject(const struct children *children, const struct child *child)
+static const char *failed_subject(const struct children *children, const struct child *child)
 {
     for (unsigned age = 1; age <= CHILD_SUBJECTS; age++) {
         const struct child_report *report =
             &children->subjects[(children->subject_count - age) % CHILD_SUBJECTS];
-        if (report->child == child && report->step == child->failed_step)
+        if (report->serial == child->serial)
             return report->subject;
     }
     return "";
+}
+
+void children_describe_failure(const struct children *children, const struct child *child,
+                               const char *program, struct failure *failure)
+{
+    bool about_program = ends_with(child->failed_step, "its program");
+    const char *subject = about_program ? program ?: "" : failed_subject(children, child);
+    failure_set_error(failure, -child->failed_errno, "%s%s%s", child->failed_step,
+                      *subject ? " " : "", subject);
+    /* The program was there a moment ago. */
+    if (about_program && child->failed_errno == ENOENT)
+        failure_set(failure, "%s (is its #! interpreter or dynamic loader missing?)",
+                    failure->text);
+}
+
+void children_tell_exit(struct children *children, pid_t pid, int status)
+{
+    struct child *child = children_find(children, pid);
+    if (child && children->before_exit) {
+        children->before_exit(children, child);
+        child = children_find(children, pid);
+    }
+    if (!child)
+        return;
+    *link_to(children, pid) = child->next;
+    child->pid = 0;
+    child->on_exit(child, pid, status);
+}
+
+bool process_is_our_child(pid_t pid)
+{
+    siginfo_t unused;
+    return pid > 1 && process_peek(P_PID, pid, &unused) >= 0;
 }
 
 /* A child can make init its tracer. It is let go, with its signal unless that tells of an exec. */
@@ -98,14 +142,10 @@ bool children_reap(struct children *children)
             release_tracee(info.si_pid, info.si_status & 0x7f);
             continue;
         }
-        struct child **link = link_to(children, info.si_pid), *child = *link;
-        if (child) {
+        if (children_find(children, info.si_pid)) {
             read_reports(children);
-            *link = child->next;
-            child->pid = 0;
-            held_mounts_release(children->loop, &child->held_mounts_fd);
-            child->on_exit(child, info.si_pid,
-                           info.si_code == CLD_EXITED ? info.si_status << 8 : info.si_status);
+            children_tell_exit(children, info.si_pid,
+                               info.si_code == CLD_EXITED ? info.si_status << 8 : info.si_status);
         }
         waitpid(info.si_pid, NULL, WNOHANG | __WALL);
     }

@@ -3,13 +3,17 @@
 
 #include <sys/types.h>
 
+#include "lib/failure.h"
 #include "lib/loop.h"
 
 #define CHILD_BUCKETS 256
 
 struct child;
 
-/* Called while the zombie is still there, with `pid` reset already. It may free the child. */
+/*
+ * Called while the zombie is still there, with `pid` reset already. It has to call children_forget,
+ * and may then free the child.
+ */
 typedef void child_exit_handler(struct child *child, pid_t pid, int status);
 
 struct child {
@@ -17,6 +21,7 @@ struct child {
     struct child *next;
     child_exit_handler *on_exit;
     int held_mounts_fd; /* see held_mounts.h; 0 for none */
+    uint32_t serial;    /* by which its process names it in a report */
     /* Set if the process failed before its program ran. */
     const char *failed_step;
     int failed_errno;
@@ -27,7 +32,7 @@ struct child {
 
 /* What a process writes to the pipe if it cannot get as far as its program. */
 struct child_report {
-    struct child *child;
+    uint32_t serial;
     const char *step; /* a literal */
     long error;
     char subject[CHILD_SUBJECT_SIZE]; /* such as a path, or empty */
@@ -35,6 +40,9 @@ struct child_report {
 
 struct children {
     struct loop *loop;
+    /* Optional. That child has exited, and is about to be told. It may be forgotten in here. */
+    void (*before_exit)(struct children *children, struct child *child);
+    uint32_t last_serial;
     struct child_report subjects[CHILD_SUBJECTS]; /* the latest that had one */
     unsigned subject_count;
     struct child *buckets[CHILD_BUCKETS];
@@ -44,13 +52,19 @@ struct children {
 int children_open(struct children *children, struct loop *loop);
 __attribute__((nonnull)) void children_add(struct children *children, struct child *child,
                                            pid_t pid, child_exit_handler *on_exit);
-/* Its process, if it has one, is reaped as an orphan would be. */
+/* Its process, if it has one, is reaped as an orphan would be. Its mounts are let go of. */
 void children_forget(struct children *children, struct child *child);
 struct child *children_find(const struct children *children, pid_t pid);
-/* What the step that this child has just failed in was about, or "". */
-const char *children_failed_subject(const struct children *children, const struct child *child);
+/* Words the report of a child that has just exited. `program` may be NULL. */
+void children_describe_failure(const struct children *children, const struct child *child,
+                               const char *program, struct failure *failure);
+/* Tells whoever has registered that pid of its exit. */
+void children_tell_exit(struct children *children, pid_t pid, int status);
 /* Reaps a batch. Returns whether there may be more. */
 bool children_reap(struct children *children);
+
+/* Whether that process is a child of this one, alive or not yet reaped. */
+bool process_is_our_child(pid_t pid);
 
 /* Signals the group that `pid` leads, and `pid` itself if it is not in there (yet). */
 void signal_group(pid_t pid, int number);

@@ -18,12 +18,14 @@
 #define KILL_PATIENCE_NS (2 * SECOND)
 #define POLL_NS (20 * MILLISECOND)
 #define SEARCH_PATIENCE_NS (2 * SECOND)
+#define HAND_OVER_TIMEOUT_NS (500 * MILLISECOND)
 #define DEPTH_MAX 256
 
 struct guardian {
     const struct service_def *def;
     const char *report_path;
     pid_t self, main, reported;
+    pid_t named; /* by MAINPID=, until it is the main one */
     bool has_forked, is_stopping, is_over;
     int status;
     int64_t settled_ns, give_up_ns;
@@ -100,16 +102,43 @@ static void report(struct guardian *guardian)
         guardian->reported = guardian->main;
 }
 
+static void obey(struct guardian *guardian, int request);
+
+static void await_request(struct guardian *guardian, const struct timespec *timeout)
+{
+    sigset_t all;
+    siginfo_t info;
+    sigfillset(&all);
+    if (sigtimedwait(&all, &info, timeout) == GUARDIAN_REQUEST && info.si_code == SI_QUEUE)
+        obey(guardian, info.si_value.sival_int);
+}
+
+/* A daemon may name its successor and exit at once, before init has passed that on. */
+static pid_t await_successor(struct guardian *guardian)
+{
+    struct timespec pause = timespec_of(POLL_NS);
+    for (int64_t end_ns = now_ns() + HAND_OVER_TIMEOUT_NS;
+         !guardian->named && !guardian->is_stopping && now_ns() < end_ns &&
+         signal_descendants(guardian, 0);)
+        await_request(guardian, &pause);
+    return branch_of(guardian, guardian->named);
+}
+
 static void on_main_exit(struct guardian *guardian, int status)
 {
     bool forks = guardian->def->forking && !guardian->is_stopping;
     if (!guardian->has_forked)
         guardian->settled_ns = now_ns() + SETTLING_NS;
     guardian->status = status;
-    guardian->main =
-        forks && (status == 0 || guardian->has_forked) ? named_by_pid_file(guardian) : 0;
+    if (guardian->named == guardian->main)
+        guardian->named = 0;
+    guardian->main = branch_of(guardian, guardian->named);
+    if (!guardian->main && forks && (status == 0 || guardian->has_forked))
+        guardian->main = named_by_pid_file(guardian);
     if (!guardian->main && forks && status == 0 && now_ns() < guardian->settled_ns)
         guardian->main = find_heir(guardian);
+    if (!guardian->main && status == 0 && guardian->def->notify)
+        guardian->main = await_successor(guardian);
     guardian->has_forked = true;
     guardian->is_over = !guardian->main;
     if (guardian->is_over && (!guardian->is_stopping || guardian->def->kill_mode == KILL_MIXED))
@@ -121,7 +150,7 @@ static bool follow(struct guardian *guardian)
 {
     if (guardian->main == guardian->reported || (guardian->def->forking && !guardian->has_forked))
         return false;
-    pid_t named = named_by_pid_file(guardian);
+    pid_t named = branch_of(guardian, guardian->named) ?: named_by_pid_file(guardian);
     guardian->main = named ?: guardian->main;
     if (named || !guardian->def->pid_file || now_ns() >= guardian->settled_ns)
         report(guardian);
@@ -131,6 +160,12 @@ static bool follow(struct guardian *guardian)
 static void obey(struct guardian *guardian, int request)
 {
     int number = request & 0xff;
+    if ((unsigned)request >> GUARDIAN_PID_SHIFT) {
+        guardian->named = (pid_t)((unsigned)request >> GUARDIAN_PID_SHIFT);
+        if (guardian->has_forked && guardian->main)
+            guardian->main = branch_of(guardian, guardian->named) ?: guardian->main;
+        return;
+    }
     guardian->is_stopping |= request & GUARDIAN_STOPS;
     if (!(request & GUARDIAN_TO_ALL) || !signal_descendants(guardian, number)) {
         if (guardian->main)
@@ -155,7 +190,7 @@ static _Noreturn void leave(const struct guardian *guardian)
     _exit(WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status));
 }
 
-static _Noreturn void guard(struct guardian *guardian, const sigset_t *all)
+static _Noreturn void guard(struct guardian *guardian)
 {
     for (;;) {
         int status;
@@ -170,10 +205,7 @@ static _Noreturn void guard(struct guardian *guardian, const sigset_t *all)
             signal_descendants(guardian, SIGKILL);
         bool polls = guardian->give_up_ns || (!guardian->is_over && follow(guardian));
         struct timespec pause = timespec_of(POLL_NS);
-        siginfo_t info;
-        if (sigtimedwait(all, &info, polls ? &pause : NULL) == GUARDIAN_REQUEST &&
-            info.si_code == SI_QUEUE)
-            obey(guardian, info.si_value.sival_int);
+        await_request(guardian, polls ? &pause : NULL);
     }
 }
 
@@ -194,5 +226,5 @@ void guardian_step_in(const struct plan *plan)
     prctl(PR_SET_NAME, "init-guardian");
     prctl(PR_SET_DUMPABLE, 0);
     close_other_fds(NULL, 0);
-    guard(&(struct guardian){ plan->def, plan->guardian_socket, getpid(), service }, &all);
+    guard(&(struct guardian){ plan->def, plan->guardian_socket, getpid(), service });
 }

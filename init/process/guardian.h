@@ -13,6 +13,8 @@
 #define GUARDIAN_REQUEST 40
 #define GUARDIAN_TO_ALL 0x100
 #define GUARDIAN_STOPS 0x200
+/* Or a pid that is shifted this far: the main process that the daemon has named with MAINPID=. */
+#define GUARDIAN_PID_SHIFT 10
 
 /* On the socket of sd_notify: the pid of the main process, or 0 if that means nothing to init. */
 #define GUARDIAN_REPORT "AINIT_MAIN="

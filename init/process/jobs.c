@@ -12,10 +12,11 @@ static void on_job_exit(struct child *child, pid_t pid, int status)
     char text[64];
     kill(-pid, SIGKILL);
     if (child->failed_step)
-        launch_describe_failure(job->jobs->launcher, NULL, child, &failure);
+        children_describe_failure(&job->jobs->launcher->children, child, NULL, &failure);
     else
         failure_set(&failure, "it %s", describe_exit(text, status));
 
+    children_forget(&job->jobs->launcher->children, child);
     while (*link != job)
         link = &(*link)->next;
     *link = job->next;

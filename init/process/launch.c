@@ -211,8 +211,10 @@ static int prepare_descriptors(struct launch *launch)
         launch->plan.passed[index] =
             (struct passed_fd){ launch->request->listen_fds[index], .is_borrowed = true };
     }
+    uint32_t *inode = launch->request->socket_inodes;
     list_each(socket, def->sockets) {
-        int fd, error = service_socket_open(def, socket, launch->plan.label, &fd, launch->failure);
+        int fd, error = service_socket_open(def, socket, launch->plan.label, &fd,
+                                            inode ? inode++ : &(uint32_t){ 0 }, launch->failure);
         if (error < 0)
             return error;
         if (fd < 0)
@@ -373,7 +375,7 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
     const struct service_def *def = definition_for(request, privilege, &copy);
     struct launch launch = { launcher, request, def, failure,
                              .plan = {
-                                 .child = request->child,
+                                 .serial = ++launcher->children.last_serial,
                                  .report_fd = launcher->children.report_pipe[1],
                                  .output_fd = request->has_output ? request->output_fd : -1,
                                  .owns_output = request->owns_output,
@@ -416,25 +418,12 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
     for (size_t i = 0; i < shared_count; i++)
         loop_dispose(launcher->loop, shared_fds[i]);
     if (pid < 0) {
-        service_sockets_remove(def);
+        service_sockets_remove(def, request->socket_inodes);
         return pid;
     }
     children_add(&launcher->children, request->child, pid, request->on_exit);
+    request->child->serial = launcher->children.last_serial;
     if (inits_end >= 0)
         request->child->held_mounts_fd = take_fd(&inits_end);
     return pid;
-}
-
-void launch_describe_failure(const struct launcher *launcher, const char *program,
-                             const struct child *child, struct failure *failure)
-{
-    bool about_program = ends_with(child->failed_step, "its program");
-    const char *subject =
-        about_program ? program ?: "" : children_failed_subject(&launcher->children, child);
-    failure_set_error(failure, -child->failed_errno, "%s%s%s", child->failed_step,
-                      *subject ? " " : "", subject);
-    /* The program was there a moment ago. */
-    if (about_program && child->failed_errno == ENOENT)
-        failure_set(failure, "%s (is its #! interpreter or dynamic loader missing?)",
-                    failure->text);
 }

@@ -29,9 +29,10 @@ struct launch_request {
     const char *notify_socket;   /* or NULL */
     const char *guardian_socket; /* the same, for a guardian in front of it */
     bool sigstop, joins_cgroup_itself;
-    bool *is_tied;         /* see mount_namespaces.h; NULL for a job */
-    const int *listen_fds; /* one for each `listen` line */
-    int ready_fd;          /* for a `ready_fd` line. The launcher closes it. */
+    bool *is_tied;           /* see mount_namespaces.h; NULL for a job */
+    const int *listen_fds;   /* one for each `listen` line */
+    uint32_t *socket_inodes; /* gets one for each `socket` line; may be NULL */
+    int ready_fd;            /* for a `ready_fd` line. The launcher closes it. */
 
     /* To run in place of the service's own, with the same identity and surroundings. */
     const struct program_def *program;
@@ -45,9 +46,6 @@ struct launch_request {
 /* Returns a pid, or -errno. */
 pid_t launch_program(struct launcher *launcher, const struct launch_request *request,
                      struct failure *failure);
-/* Words the report of a child that has just exited. `program` may be NULL. */
-void launch_describe_failure(const struct launcher *launcher, const char *program,
-                             const struct child *child, struct failure *failure);
 
 /* For a service with `console`. */
 const char *console_path(const struct service_def *def, const struct property_source *properties,

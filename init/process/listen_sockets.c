@@ -72,7 +72,7 @@ static int bind_any(const struct listen_def *def, uid_t uid, gid_t gid)
     return fd == -EAFNOSUPPORT && !def->family ? bind_internet(def, AF_INET) : fd;
 }
 
-int listen_socket_open(const struct listen_def *def, struct failure *failure)
+int listen_socket_open(const struct listen_def *def, uint32_t *inode, struct failure *failure)
 {
     uid_t uid = 0;
     gid_t gid = 0;
@@ -82,6 +82,7 @@ int listen_socket_open(const struct listen_def *def, struct failure *failure)
     if (error < 0)
         return error;
     AUTO_CLOSE int fd = bind_any(def, uid, gid);
+    *inode = fd >= 0 && def->address[0] == '/' ? socket_file_inode(def->address) : 0;
     error = fd < 0 ? fd : def->passcred ? set_flag(fd, SOL_SOCKET, SO_PASSCRED, 1) : 0;
     if (error == 0 && def->type != SOCK_DGRAM)
         error = or_errno(listen(fd, BACKLOG));
@@ -89,15 +90,13 @@ int listen_socket_open(const struct listen_def *def, struct failure *failure)
                      : take_fd(&fd);
 }
 
-bool listen_socket_unlink(int fd)
+bool listen_socket_unlink(int fd, uint32_t inode)
 {
     struct sockaddr_un address = { 0 };
-    struct stat status;
     if (getsockname(fd, (struct sockaddr *)&address, &(socklen_t){ sizeof(address) - 1 }) < 0 ||
         address.sun_family != AF_UNIX)
         return false;
-    if (address.sun_path[0] && !path_is_served(address.sun_path) &&
-        lstat(address.sun_path, &status) == 0 && S_ISSOCK(status.st_mode))
-        unlink(address.sun_path);
+    if (address.sun_path[0] && !path_is_served(address.sun_path))
+        socket_file_remove(address.sun_path, inode);
     return true;
 }

@@ -15,7 +15,7 @@ void plan_require_of(const struct plan *plan, long result, const char *step, con
 {
     if (result >= 0)
         return;
-    struct child_report report = { plan->child, step, -result };
+    struct child_report report = { plan->serial, step, -result };
     memcpy(report.subject, subject, strnlen(subject, sizeof(report.subject) - 1));
     raw_syscall(SYS_write, plan->report_fd, &report, sizeof(report));
     for (;;)

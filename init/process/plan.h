@@ -19,8 +19,8 @@ struct passed_fd {
 /* All that it points to is in its arena, except `def`, which only a copying child reads. */
 struct plan {
     struct arena arena;
-    void (*errand)(void); /* in place of a program; it keeps to the rules of child.c */
-    struct child *child;
+    void (*function)(void); /* in place of a program; it keeps to the rules of child.c */
+    uint32_t serial;        /* see struct child */
     int report_fd;
     char **argv, **envp;
     char *own_pid_variable; /* has room for the child to append its pid */

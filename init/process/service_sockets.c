@@ -40,7 +40,7 @@ static int make_socket(const struct socket_def *socket, const char *path, const 
 }
 
 int service_socket_open(const struct service_def *def, const struct socket_def *socket,
-                        const char *label, int *fd, struct failure *failure)
+                        const char *label, int *fd, uint32_t *inode, struct failure *failure)
 {
     char path[PATH_SIZE];
     uid_t uid = 0;
@@ -56,6 +56,7 @@ int service_socket_open(const struct service_def *def, const struct socket_def *
     int made =
         make_socket(socket, path_of(socket, path), socket->label ?: label, uid, gid, def->notify);
     *fd = MAX(made, -1);
+    *inode = made >= 0 ? socket_file_inode(path) : 0;
     if (error_is_transient(made))
         return fail_with(failure, made, "cannot make the socket %s", path);
     if (made < 0)
@@ -63,9 +64,9 @@ int service_socket_open(const struct service_def *def, const struct socket_def *
     return 0;
 }
 
-void service_sockets_remove(const struct service_def *def)
+void service_sockets_remove(const struct service_def *def, const uint32_t *inodes)
 {
     char path[PATH_SIZE];
     list_each(socket, def->sockets)
-        unlink(path_of(socket, path));
+        socket_file_remove(path_of(socket, path), inodes ? *inodes++ : 0);
 }

@@ -10,5 +10,6 @@
  * service's own, or NULL.
  */
 int service_socket_open(const struct service_def *def, const struct socket_def *socket,
-                        const char *label, int *fd, struct failure *failure);
-void service_sockets_remove(const struct service_def *def);
+                        const char *label, int *fd, uint32_t *inode, struct failure *failure);
+/* `inodes` has what service_socket_open gave for each. It may be NULL. */
+void service_sockets_remove(const struct service_def *def, const uint32_t *inodes);

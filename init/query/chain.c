@@ -22,17 +22,16 @@ static void add(struct chain *chain, const char *kind, const char *name, int64_t
 
 static bool is_of_the_boot(const struct service *service, const struct timeline *timeline)
 {
-    const struct service_run *run = &service->run;
-    return run->first_wanted_ns && run->first_ready_ns && !service->def->on_demand &&
+    return service->first_wanted_ns && service->first_ready_ns && !service->def->on_demand &&
            !service->def->period_ns &&
-           (!timeline->booted_ns || run->first_wanted_ns <= timeline->booted_ns ||
-            (run->started_by.kind != CAUSE_CLIENT &&
-             run->first_wanted_ns < timeline->booted_ns + AFTERMATH_NS));
+           (!timeline->booted_ns || service->first_wanted_ns <= timeline->booted_ns ||
+            (service->started_by.cause.kind != CAUSE_CLIENT &&
+             service->first_wanted_ns < timeline->booted_ns + AFTERMATH_NS));
 }
 
 static int64_t came_at(const struct node *need)
 {
-    return need->service ? need->service->run.first_ready_ns : need->first_held_ns;
+    return need->service ? need->service->first_ready_ns : need->first_held_ns;
 }
 
 /* Of what it has waited for, the one that came last; or NULL. */
@@ -40,8 +39,8 @@ static const struct node *held_up_by(const struct service *service)
 {
     const struct node *last = NULL;
     edge_each(edge, service, needs)
-        if (came_at(edge->other) > (last ? came_at(last) : service->run.first_wanted_ns) &&
-            came_at(edge->other) <= service->run.first_started_ns)
+        if (came_at(edge->other) > (last ? came_at(last) : service->first_wanted_ns) &&
+            came_at(edge->other) <= service->first_started_ns)
             last = edge->other;
     return last;
 }
@@ -50,17 +49,17 @@ static const struct node *held_up_by(const struct service *service)
 static int64_t follow_services(struct chain *chain, const struct service *service)
 {
     for (;;) {
-        const struct service_run *run = &service->run;
         const struct node *need = held_up_by(service);
-        add(chain, "service", service->def->name, run->first_started_ns, run->first_ready_ns);
+        add(chain, "service", service->def->name, service->first_started_ns,
+            service->first_ready_ns);
         if (need && need->service && chain->count < LINKS_MAX) {
             service = need->service;
             continue;
         }
-        if (need || run->first_started_ns - run->first_wanted_ns >= MILLISECOND)
-            add(chain, "wait", need ? need->name : "what did not come", run->first_wanted_ns,
-                run->first_started_ns);
-        return run->first_wanted_ns;
+        if (need || service->first_started_ns - service->first_wanted_ns >= MILLISECOND)
+            add(chain, "wait", need ? need->name : "what did not come", service->first_wanted_ns,
+                service->first_started_ns);
+        return service->first_wanted_ns;
     }
 }
 
@@ -88,7 +87,7 @@ static void find_chain(struct chain *chain, const struct system_view *system)
     int64_t end_ns = timeline->booted_ns ?: now_ns();
     vector_each(struct service, service, &system->supervisor->services)
         if (is_of_the_boot(service, timeline) &&
-            service->run.first_ready_ns > (last ? last->run.first_ready_ns : end_ns))
+            service->first_ready_ns > (last ? last->first_ready_ns : end_ns))
             last = service;
     follow_queue(chain, timeline, last ? follow_services(chain, last) : end_ns);
 }

@@ -52,10 +52,9 @@ static int in_chart_order(const void *a, const void *b)
 
 static struct item item_of_service(const struct service *service)
 {
-    const struct service_run *run = &service->run;
-    int64_t end_ns = service_is_at_rest(service) ? run->ended_ns : now_ns();
+    int64_t end_ns = service_is_at_rest(service) ? service->ended_ns : now_ns();
     struct item item = { SERVICE,
-                         { run->first_started_ns, run->first_ready_ns ?: end_ns },
+                         { service->first_started_ns, service->first_ready_ns ?: end_ns },
                          end_ns };
     COPY(item.span.text, service->def->name);
     FORMAT(item.span.origin, "%s:%u", service->def->origin.file, service->def->origin.line);
@@ -80,9 +79,8 @@ static int collect(struct query *query, struct items *items)
     for (size_t i = 0; i < timeline->command_count; i++)
         items->list[items->count++] = (struct item){ COMMAND, timeline->commands[i] };
     vector_each(struct service, service, &query->system->supervisor->services)
-        if (service->run.starts > 0 &&
-            (!timeline->booted_ns ||
-             service->run.first_started_ns < timeline->booted_ns + AFTERMATH_NS))
+        if (service->starts > 0 && (!timeline->booted_ns ||
+                                    service->first_started_ns < timeline->booted_ns + AFTERMATH_NS))
             items->list[items->count++] = item_of_service(service);
     qsort(items->list, items->count, sizeof(struct item), longest_first);
     return 0;

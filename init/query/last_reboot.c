@@ -1,7 +1,7 @@
 #include "init/query/last_reboot.h"
 
+#include "init/backend/backend.h"
 #include "init/power/boot_history.h"
-#include "init/service/keeper.h"
 #include "lib/strings.h"
 
 static void report_field(struct report *report, const char *key, const char *value)
@@ -46,7 +46,7 @@ int query_last_reboot(struct query *query)
         explain(&query->failure,
                 boot_history_load(&history,
                                   &(struct this_boot){ system->store, system->timeline->began_ns,
-                                                       system->supervisor->keeper->in_container }),
+                                                       system->supervisor->backend->in_container }),
                 "cannot read the record");
     if (error == 0 && history.count == 1)
         error = fail(

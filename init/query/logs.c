@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <time.h>
 
+#include "init/backend/spawning.h"
 #include "lib/escape.h"
 #include "lib/strings.h"
 
@@ -61,7 +62,7 @@ int query_log(struct query *query)
         name ? service_find(query->system->supervisor, name, &query->failure) : NULL;
     if (name && !service)
         return -ENOENT;
-    if (service && !service->output.ring.header && !service_output_is_kept(service))
+    if (service && !service->log.ring.header && !service_output_is_kept(service))
         return fail(
             &query->failure,
             "the output of '%s' is not kept; add the option 'log', or set ro.init.log_services=1",
@@ -70,8 +71,7 @@ int query_log(struct query *query)
     uint64_t position = 0;
     /* The ring is shared with init, so this copy sees it grow. A hang-up ends the wait. */
     do {
-        ring_read(service ? &service->output.ring : &query->system->outputs->own, &position,
-                  &pending);
+        ring_read(service ? &service->log.ring : &query->system->outputs->own, &position, &pending);
         bool ends_here = !query->follow || pending.length > SERVICE_RING_SIZE;
         if (service && ends_here && pending.length > 0 && pending.data[pending.length - 1] != '\n')
             buffer_add_char(&pending, '\n');

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "init/action/runner.h"
+#include "init/backend/backend.h"
 #include "init/query/report.h"
 #include "init/service/boot_check.h"
-#include "init/service/keeper.h"
 
 /* What there is to ask about. */
 struct system_view {

@@ -187,7 +187,7 @@ static bool starts(const struct command *command, const void *service_pointer)
         last = *word;
     if (IS_ONE_OF(keyword, "class_start", "class_restart"))
         return word_index(last, (const char *const *)def->classes) >= 0 &&
-               (service->run.state == SERVICE_IDLE || equal(keyword, "class_restart"));
+               (service->goal == GOAL_IDLE || equal(keyword, "class_restart"));
     if (equal(keyword, "setprop"))
         return IS_ONE_OF(command->words[1], "ctl.start", "ctl.restart") && equal(last, def->name);
     return IS_ONE_OF(keyword, "start", "restart", "exec_start", "enable") && equal(last, def->name);
@@ -198,14 +198,15 @@ static void explain_lack(struct inquiry *inquiry, const struct service *service,
     char text[400];
     edge_each(edge, service, needs) {
         const struct node *need = edge->other;
-        if (!edge->is_required || need->holds || !has_room(inquiry, depth))
+        if (!edge_is_a_need(edge) || (edge->kind == EDGE_WAIT_FOR && service->has_waited) ||
+            need->holds || !has_room(inquiry, depth))
             continue;
-        say(inquiry, depth, BAD, "it requires %s",
+        say(inquiry, depth, BAD, "it %s %s", edge->kind == EDGE_REQUIRES ? "requires" : "waits for",
             requirement_describe(need, inquiry->system->store, text, sizeof(text)));
         if (need->kind == NODE_PROPERTY)
             explain_commands(inquiry, sets, &(struct term){ need->subject, need->value }, "set",
                              depth + 1);
-        else if (need->service && need->service->run.state == SERVICE_BLOCKED)
+        else if (need->service && need->service->goal == GOAL_AWAIT_NEEDS)
             explain_lack(inquiry, need->service, depth + 1);
         else if (need->service)
             say(inquiry, depth + 1, PLAIN, "%s",
@@ -215,23 +216,21 @@ static void explain_lack(struct inquiry *inquiry, const struct service *service,
 
 static void explain_service(struct inquiry *inquiry, const struct service *service)
 {
-    const struct service_run *run = &service->run;
     char text[400];
-    say(inquiry, 0, BOLD, "%s is %s: %s", service->def->name,
-        service_state_name(run->state) ?: "restarting",
+    say(inquiry, 0, BOLD, "%s is %s: %s", service->def->name, service_state_name(service),
         service_reason(inquiry->system->queue->config, service, text, sizeof(text)));
-    if (run->state == SERVICE_BLOCKED)
+    if (service->goal == GOAL_AWAIT_NEEDS)
         explain_lack(inquiry, service, 1);
-    if (run->started_by.kind != CAUSE_NONE) {
+    if (service->started_by.cause.kind != CAUSE_NONE) {
         bool is_told = after_prefix(text, "started by ") || after_prefix(text, "restarted by ");
         if (!is_told)
             say(inquiry, 1, PLAIN, "it was asked to start by %s",
-                cause_describe(inquiry->system->queue->config, run->started_by, text,
-                               sizeof(text)));
-        trace_back(inquiry, run->started_by, is_told ? 1 : 2);
+                attribution_describe(&service->started_by, inquiry->system->queue->config, text,
+                                     sizeof(text)));
+        trace_back(inquiry, service->started_by.cause, is_told ? 1 : 2);
         return;
     }
-    if (run->state != SERVICE_IDLE)
+    if (service->goal != GOAL_IDLE)
         say(inquiry, 1, BAD, "class_start passes over a service that is disabled or was stopped");
     unsigned ways = explain_commands(inquiry, starts, service, "start", 1);
     vector_each(struct service, other, &inquiry->system->supervisor->services)
@@ -240,7 +239,7 @@ static void explain_service(struct inquiry *inquiry, const struct service *servi
                 say(inquiry, 1, PLAIN, "a restart of '%s' would start it (%s:%u)", other->def->name,
                     command->origin.file, command->origin.line);
     edge_each(edge, service, dependents)
-        if (edge->is_required && edge->other->service && has_room(inquiry, 1) && ++ways)
+        if (edge->kind == EDGE_REQUIRES && edge->other->service && has_room(inquiry, 1) && ++ways)
             say(inquiry, 1, PLAIN, "a start of '%s', which requires it, would start it",
                 edge->other->name);
     if (service->def->keycode_count > 0)
@@ -262,6 +261,11 @@ static bool will_wait_for(const struct inquiry *inquiry, const struct command *c
 {
     return equal(command->words[0], "wait_for_prop") && equal(command->words[1], name) &&
            command != inquiry->system->runner->command;
+}
+
+static bool is_in_force(const struct node *node, const struct supervisor *supervisor)
+{
+    return node == (node->service ? service_node_in_force(node->service) : supervisor->graph.check);
 }
 
 static void name_waiters(struct inquiry *inquiry, const char *name)
@@ -287,10 +291,11 @@ static void name_waiters(struct inquiry *inquiry, const char *name)
     for (const struct node *need = map_get(&system->supervisor->graph.properties, name); need;
          need = need->same_subject)
         list_each(edge, need->dependents)
-            if (has_room(inquiry, 1))
+            if (has_room(inquiry, 1) && is_in_force(edge->other, system->supervisor))
                 say(inquiry, 1, need->holds ? PLAIN : BAD,
-                    edge->other->service ? "the service '%s' requires it to be '%s'"
-                                         : "%s requires it to be '%s'",
+                    edge->kind == EDGE_WAIT_FOR ? "the service '%s' waits once for it to be '%s'"
+                    : edge->other->service      ? "the service '%s' requires it to be '%s'"
+                                                : "%s requires it to be '%s'",
                     edge->other->service ? edge->other->name : "the boot check", need->value);
 }
 

@@ -3,6 +3,7 @@
 #include "init/rc/check_section.h"
 #include "init/rc/cycles.h"
 #include "init/rc/instances.h"
+#include "init/rc/kinds.h"
 #include "init/rc/option_rows.h"
 #include "init/rc/options.h"
 #include "lib/android.h"
@@ -39,7 +40,7 @@ static int apply_default(struct config *config, const struct reader *reader,
     struct option_call call = { def,        &config->arena, config->commands, reader, line->origin,
                                 line->args, line->count,    &failure,         true };
     int error = line->args ? option_apply(line->spec, &call) : -EINVAL;
-    if (error == 0)
+    if (error == 0 && (error = APPEND(&call, def->defaults, line, def->fingerprint)) == 0)
         service_def_add_fingerprint(def, line->spec->name, line->args);
     else if (line->args && error != -ENOMEM)
         diagnose(reader->diagnostics, SEVERITY_ERROR, line->origin, "for service '%s': %s",
@@ -187,6 +188,7 @@ int config_complete_from(struct config *config, const struct reader *reader, siz
                            ?: make_instances(config, reader, def->before);
         def->disabled |= is_used_as_a_template(config, def);
         check_whole(reader, def);
+        service_def_derive_kind(def);
     }
     for (size_t i = first; error == 0 && i < services->count; i++)
         if (service_def_counts(config, services->items[i]))

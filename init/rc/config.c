@@ -28,6 +28,7 @@ void config_free(struct config *config)
     vector_free(&config->services);
     vector_free(&config->missing_folders);
     map_free(&config->services_by_name);
+    map_free(&config->kept_by_name);
     map_free(&config->files_read);
     free_index(&config->actions_by_event);
     free_index(&config->actions_by_property);

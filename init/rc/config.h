@@ -28,6 +28,8 @@ struct config {
     struct arena arena;
     struct vector actions, services;
     struct map services_by_name; /* templates too */
+    struct map kept_by_name;     /* see kept_definitions.h */
+    struct service_def *being_kept;
     struct option_line *defaults;
     struct check_section *boot_check;                 /* NULL if there is none */
     struct map actions_by_event, actions_by_property; /* each to a struct vector */

@@ -104,8 +104,3 @@ bool service_def_tells_readiness(const struct service_def *def)
 {
     return def->notify || def->ready_fd || def->bus_name || def->programs[PROGRAM_PROBE];
 }
-
-bool service_def_takes_time_to_get_ready(const struct service_def *def)
-{
-    return service_def_tells_readiness(def) || def->forking || def->programs[PROGRAM_AFTER_START];
-}

@@ -75,6 +75,15 @@ enum restart_policy {
     RESTART_NEVER,
 };
 
+/* What the exit of the program that init starts means. kinds.c derives it from the options. */
+enum service_kind {
+    KIND_DAEMON,        /* the run is over */
+    KIND_FORKING,       /* it has left a daemon, which is the main process from now on */
+    KIND_JOB,           /* a success makes the service ready, and the run is over */
+    KIND_REMAINING_JOB, /* a success makes it ready, and the run goes on without a process */
+    KIND_START_SCRIPT,  /* as KIND_FORKING if it has left a daemon, or else as KIND_REMAINING_JOB */
+};
+
 struct success_status {
     struct success_status *next;
     bool is_signal;
@@ -158,6 +167,12 @@ struct option_line {
     size_t count;
 };
 
+struct applied_default {
+    struct applied_default *next;
+    const struct option_line *line;
+    uint32_t fingerprint_before; /* of the service, without this line and those that follow */
+};
+
 struct service_def {
     struct origin origin;
     const char *name;
@@ -166,6 +181,7 @@ struct service_def {
     uint32_t fingerprint;                   /* of all its lines */
     struct option_line *lines;              /* its own */
     const struct option_line *last_default; /* that has been considered for it */
+    struct applied_default *defaults;
     bool is_template; /* and nothing else: without %i, NAME@ can also run under that name */
     bool is_instance;
 
@@ -175,11 +191,16 @@ struct service_def {
     bool needs_own_memory; /* its process has more to do than a plain exec */
 
     /* Its life. */
+    enum service_kind kind;
     char **classes;
     struct name *interfaces;  /* NAME/INSTANCE */
     struct dependency *after; /* with those that it requires, and those that come `before` it */
     struct dependency *before;
-    struct name *conditions; /* path:, mount: and property: */
+    struct name *conditions;    /* path:, mount: and property: */
+    struct name *awaited;       /* the same, of `wait_for` */
+    int64_t awaited_timeout_ns; /* 0 for none */
+    int64_t failure_window_ns;
+    int failure_limit; /* 0 for none */
     struct program_def *programs[PROGRAM_KIND_COUNT];
     bool forking, remains, on_demand, has_stop_timeout, has_start_timeout;
     const char *pid_file, *bus_name;
@@ -255,5 +276,3 @@ int64_t service_def_program_time(const struct service_def *def, enum program_kin
 
 /* Whether it says or shows when it is ready. */
 bool service_def_tells_readiness(const struct service_def *def);
-/* That, or anything else that stands between its launch and its readiness. */
-bool service_def_takes_time_to_get_ready(const struct service_def *def);

@@ -90,9 +90,7 @@ int config_add_instance(struct config *config, const struct reader *reader, cons
                     "'%.100s' cannot name an instance: use up to %d letters, digits and _ - . @ :",
                     name, SERVICE_NAME_MAX);
     if (config->services_by_name.count >= SERVICES_MAX)
-        return fail(failure,
-                    "more than the limit of %d services; a reload forgets stopped instances",
-                    SERVICES_MAX);
+        return fail(failure, "more than the limit of %d services", SERVICES_MAX);
     /* A first try goes to an arena of its own, so that refused names take no memory for good. */
     struct arena trial = { 0 };
     struct option_call call = { NULL, &trial, config->commands, reader, .failure = failure };

@@ -11,6 +11,7 @@
 #define FORKING_LIMIT_NS (90 * SECOND)
 #define IMPLIED_STOP_TIMEOUT_NS (10 * SECOND)
 #define READY_FD_MAX 255
+#define FAILURE_LIMIT_MAX 1000000
 
 static int check_service_name(struct option_call *call, const char *name)
 {
@@ -85,6 +86,35 @@ static int parse_requires(struct option_call *call)
     for (char **arg = call->args; *arg && error == 0; arg++)
         error = is_condition(*arg) ? APPEND(call, call->def->conditions, *arg)
                                    : add_dependency(call, &call->def->after, *arg, true);
+    return error;
+}
+
+static int check_awaited(struct option_call *call, const char *word, int64_t *timeout_ns)
+{
+    const char *seconds = after_prefix(word, "timeout=");
+    if (seconds)
+        return option_period(call, seconds, timeout_ns);
+    if (!is_condition(word))
+        return fail(call->failure,
+                    "expected path:, mount:, property: or timeout=, not '%s'; 'after' waits for a "
+                    "service",
+                    word);
+    return check_requirement(call, word);
+}
+
+static int parse_wait_for(struct option_call *call)
+{
+    int64_t timeout_ns = call->def->awaited_timeout_ns;
+    int error = 0;
+    for (char **arg = call->args; *arg; arg++)
+        if (check_awaited(call, *arg, &timeout_ns) < 0)
+            return -EINVAL;
+    if (call->count == 1 && !is_condition(call->args[0]))
+        return fail(call->failure, "it names nothing to wait for");
+    call->def->awaited_timeout_ns = timeout_ns;
+    for (char **arg = call->args; *arg && error == 0; arg++)
+        if (is_condition(*arg))
+            error = APPEND(call, call->def->awaited, *arg);
     return error;
 }
 
@@ -228,7 +258,6 @@ static int parse_forking(struct option_call *call)
     if (call->args[0] && option_path(call, call->args[0]) < 0)
         return -EINVAL;
     call->def->pid_file = call->args[0];
-    call->def->oneshot &= !call->def->remains;
     if (!call->def->has_start_timeout)
         call->def->start_timeout_ns = FORKING_LIMIT_NS;
     return 0;
@@ -268,9 +297,17 @@ static int parse_success_status(struct option_call *call)
     return 0;
 }
 
-static int parse_remain(struct option_call *call)
+static int parse_failure_limit(struct option_call *call)
 {
-    call->def->oneshot |= !call->def->forking;
+    int count;
+    int64_t window_ns;
+    if (value_int(call->args[0], 1, FAILURE_LIMIT_MAX, &count, call->failure) < 0 ||
+        value_duration(call->args[1], &window_ns, call->failure) < 0)
+        return -EINVAL;
+    if (window_ns == 0)
+        return fail(call->failure, "the time must be more than 0");
+    call->def->failure_limit = count;
+    call->def->failure_window_ns = window_ns;
     return 0;
 }
 
@@ -287,7 +324,6 @@ static int parse_every(struct option_call *call)
         return fail(call->failure, "the period must be 0.01 seconds or more");
     call->def->period_ns = period_ns;
     call->def->first_run_ns = first_ns;
-    call->def->oneshot = true;
     return 0;
 }
 
@@ -307,6 +343,7 @@ const struct option_spec life_options[] = {
     { "before", 1, ARGS_UNLIMITED, OURS, BY_INIT, KEYED, .parse = parse_before, .roles = "s*" },
     { "before_start", 1, ARGS_UNLIMITED, OURS, BY_INIT, CONFINES, .parse = parse_before_start },
     { "every", 1, 2, OURS, BY_INIT, PERSONAL, .parse = parse_every, .subject = "restart" },
+    { "failure_limit", 2, 2, OURS, BY_INIT, .parse = parse_failure_limit },
     { "forking", 0, 1, OURS, PERSONAL, FLAG(forking), .parse = parse_forking },
     { "kill_mode", 1, 1, OURS, BY_INIT, .parse = parse_kill_mode },
     { "no_defaults", 0, ARGS_UNLIMITED, OURS, BY_INIT, PERSONAL, .parse = parse_no_defaults },
@@ -315,7 +352,7 @@ const struct option_spec life_options[] = {
     { "ready_dbus", 1, 1, OURS, BY_INIT, PERSONAL, .parse = parse_ready_dbus },
     { "ready_fd", 1, 1, OURS, BY_INIT, PERSONAL, .parse = parse_ready_fd },
     { "reload_signal", 1, 1, OURS, BY_INIT, .parse = parse_reload_signal, .subject = "reload" },
-    { "remain", 0, 0, OURS, BY_INIT, PERSONAL, FLAG(remains), .parse = parse_remain, .subject = "restart" },
+    { "remain", 0, 0, OURS, BY_INIT, PERSONAL, FLAG(remains), .subject = "restart" },
     { "requires", 1, ARGS_UNLIMITED, OURS, BY_INIT, CONFINES, KEYED, .parse = parse_requires, .roles = "s*" },
     { "restart_backoff", 1, 1, OURS, BY_INIT, .parse = parse_restart_backoff },
     { "restart_policy", 1, 1, OURS, BY_INIT, .parse = parse_restart_policy, .subject = "restart" },
@@ -324,6 +361,7 @@ const struct option_spec life_options[] = {
     { "success_status", 1, ARGS_UNLIMITED, OURS, BY_INIT, .parse = parse_success_status },
     { "to_reload", 1, ARGS_UNLIMITED, OURS, BY_INIT, .parse = parse_to_reload, .subject = "reload" },
     { "to_stop", 1, ARGS_UNLIMITED, OURS, BY_INIT, .parse = parse_to_stop },
+    { "wait_for", 1, ARGS_UNLIMITED, OURS, BY_INIT, CONFINES, KEYED, .parse = parse_wait_for },
     { NULL },
 };
 /* clang-format on */

@@ -1,6 +1,7 @@
 #include "init/rc/parser.h"
 
 #include "init/rc/check_section.h"
+#include "init/rc/kinds.h"
 #include "init/rc/option_rows.h"
 #include "init/rc/sources.h"
 #include "lib/expand.h"
@@ -342,6 +343,7 @@ static int close_section(struct parser *parser)
     parser->section = SECTION_NONE;
     if (!def)
         return 0;
+    service_def_check_pairs(def, diagnostics_of(parser));
     const struct service_def *earlier = map_get(&parser->config->services_by_name, def->name);
     bool is_refused = earlier && def->override && !earlier->updatable &&
                       after_prefix(def->origin.file, "/apex/") &&

@@ -26,17 +26,16 @@ int64_t boot_check_good_at_ns(const struct boot_check *check, const struct super
 /* Its sockets are open, which is enough for its clients, but its last run has failed. */
 static bool awaits_a_restart(const struct node *node)
 {
-    return node->service && service_awaits_launch(node->service) &&
-           node->service->run.reason != REASON_REQUESTED &&
-           (node->service->run.reason != REASON_EXITED ||
-            !service_def_takes_as_success(node->service->def, node->service->run.last_status));
+    const struct service *service = node->service;
+    return service && service->goal != GOAL_AWAIT_CLIENT && service_is_returning(service) &&
+           service_has_failed(service);
 }
 
 /* A client has started it, and it has yet to show that it works. */
 static bool is_getting_ready(const struct node *node)
 {
-    return node->service && service_is_up(node->service) && !node->service->run.ready &&
-           !node->service->run.oneshot;
+    const struct service *service = node->service;
+    return service && service->goal == GOAL_RUN && !service_is_ready(service) && !service->oneshot;
 }
 
 enum verdict boot_check_weigh(struct boot_check *check, const struct supervisor *supervisor,
@@ -72,7 +71,7 @@ enum verdict boot_check_weigh(struct boot_check *check, const struct supervisor 
 static const struct node *first_missing(const struct node *node)
 {
     list_each(edge, node ? node->needs : NULL)
-        if (edge->is_required && !edge->other->holds)
+        if (edge->kind == EDGE_REQUIRES && !edge->other->holds)
             return edge->other;
     return NULL;
 }
@@ -86,8 +85,7 @@ const struct node *boot_check_obstacle(const struct boot_check *check,
 
 const struct node *requirement_at_the_root(const struct node *need)
 {
-    while (need && need->service && need->service->run.state == SERVICE_BLOCKED &&
-           first_missing(need))
+    while (need && need->service && need->service->goal == GOAL_AWAIT_NEEDS && first_missing(need))
         need = first_missing(need);
     return need;
 }

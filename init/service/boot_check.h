@@ -11,11 +11,12 @@
 /* Whoever acts on the verdict says here what has come of it. */
 #define VERDICT_NOTE_PROPERTY VERDICT_PROPERTY ".note"
 
+/* The saved state holds these numbers. */
 enum verdict {
-    VERDICT_NONE, /* there is no section */
-    VERDICT_PENDING,
-    VERDICT_GOOD,
-    VERDICT_FAILED,
+    VERDICT_NONE = 0, /* there is no section */
+    VERDICT_PENDING = 1,
+    VERDICT_GOOD = 2,
+    VERDICT_FAILED = 3,
     VERDICT_COUNT,
 };
 

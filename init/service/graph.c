@@ -1,7 +1,7 @@
 #include "init/service/graph.h"
 
 #include "init/rc/check_section.h"
-#include "init/service/reviews.h"
+#include "init/service/rechecks.h"
 
 /* As the kernel would write it. */
 static char *tidy_path(char *path)
@@ -45,16 +45,17 @@ static struct node *node_for(struct graph *graph, const char *name, bool is_cond
 }
 
 static bool connect_nodes(struct graph *graph, struct node *node, struct node *need,
-                          bool is_required)
+                          enum edge_kind kind)
 {
     struct edge *edges = need ? arena_alloc(&graph->arena, 2 * sizeof(*edges)) : NULL;
     if (!edges)
         return false;
-    edges[0] = (struct edge){ node->needs, need, is_required };
-    edges[1] = (struct edge){ need->dependents, node, is_required };
+    edges[0] = (struct edge){ node->needs, need, kind };
+    edges[1] = (struct edge){ need->dependents, node, kind };
     node->needs = &edges[0];
     need->dependents = &edges[1];
-    *(is_required ? &node->unmet : &node->unready) += !need->holds;
+    node->missing[kind] += !need->holds;
+    need->leaving_dependents += node->is_leaving;
     return true;
 }
 
@@ -69,9 +70,26 @@ static struct edge *reversed(struct edge *list)
     return done;
 }
 
-bool graph_add(struct graph *graph, const struct map *services, const struct service_def *def)
+static bool connect_conditions(struct graph *graph, struct node *node,
+                               const struct name *conditions, enum edge_kind kind)
 {
-    if (!def->after && !def->conditions)
+    bool is_whole = true;
+    list_each(condition, conditions)
+        is_whole &= connect_nodes(graph, node, node_for(graph, condition->text, true), kind);
+    return is_whole;
+}
+
+static enum edge_kind order_kind(const struct config *config, const struct dependency *line)
+{
+    if (!map_get(&config->services_by_name, line->name))
+        return EDGE_STOPS_BEFORE;
+    return line->is_required ? EDGE_REQUIRES : EDGE_AFTER;
+}
+
+bool graph_add(struct graph *graph, const struct config *config, const struct map *services,
+               const struct service_def *def)
+{
+    if (!def->after && !def->conditions && !def->awaited)
         return true;
     struct node *node = node_for(graph, def->name, false);
     if (!node)
@@ -79,12 +97,59 @@ bool graph_add(struct graph *graph, const struct map *services, const struct ser
     bool is_whole = true;
     list_each(line, def->after)
         if (line->is_required || map_get(services, line->name))
-            is_whole &=
-                connect_nodes(graph, node, node_for(graph, line->name, false), line->is_required);
-    list_each(condition, def->conditions)
-        is_whole &= connect_nodes(graph, node, node_for(graph, condition->text, true), true);
+            is_whole &= connect_nodes(graph, node, node_for(graph, line->name, false),
+                                      line->is_required ? EDGE_REQUIRES : order_kind(config, line));
+    is_whole &= connect_conditions(graph, node, def->conditions, EDGE_REQUIRES);
+    is_whole &= connect_conditions(graph, node, def->awaited, EDGE_WAIT_FOR);
     node->needs = reversed(node->needs);
-    node->unmet += !is_whole;
+    node->missing[EDGE_REQUIRES] += !is_whole;
+    return is_whole;
+}
+
+bool graph_add_order(struct graph *graph, const char *later, const char *earlier)
+{
+    struct node *node = node_for(graph, later, false);
+    return node && connect_nodes(graph, node, node_for(graph, earlier, false), EDGE_AFTER);
+}
+
+static bool leads_to(struct node *node, const struct node *target, uint32_t search)
+{
+    if (!node || node == target || node->search == search)
+        return node == target;
+    node->search = search;
+    list_each(edge, node->needs)
+        if (leads_to(edge->other, target, search))
+            return true;
+    return leads_to(node->former, target, search);
+}
+
+static bool needs(const struct node *node, const struct node *need)
+{
+    list_each(edge, node->needs)
+        if (edge->other == need)
+            return true;
+    return false;
+}
+
+/*
+ * Old and new lines together may make a cycle, in which each stop would wait for the next. And a
+ * service that the same reload has removed only keeps its place in the order.
+ */
+bool graph_add_former(struct graph *graph, const struct config *config, const struct map *services,
+                      const struct service_def *def)
+{
+    struct node *node = node_for(graph, def->name, false);
+    if (!node || !(node->former = arena_alloc(&graph->arena, sizeof(*node))))
+        return false;
+    *node->former = (struct node){ .name = def->name, .is_known = true };
+    bool is_whole = connect_conditions(graph, node->former, def->conditions, EDGE_REQUIRES);
+    list_each(line, def->after) {
+        if (!map_get(services, line->name))
+            continue;
+        struct node *need = node_for(graph, line->name, false);
+        if (!need || needs(node, need) || !leads_to(need, node, ++graph->last_search))
+            is_whole &= connect_nodes(graph, node->former, need, order_kind(config, line));
+    }
     return is_whole;
 }
 
@@ -97,36 +162,62 @@ void graph_free(struct graph *graph)
     arena_free(&graph->arena);
 }
 
-/*
- * One without processes passes on what waits behind it,
- * so that order holds across a finished job.
- */
-static void refresh_leaving(struct node *node)
+struct node *service_node_in_force(const struct service *service)
 {
-    struct service *service = node->service;
-    bool is_leaving = service && service_has_processes(service) ? service_is_leaving(service)
-                                                                : node->leaving_dependents > 0;
+    return service->node ? service->node->former ?: service->node : NULL;
+}
+
+static void refresh_leaving(struct node *node);
+
+static void set_leaving(struct node *node, bool is_leaving)
+{
     if (is_leaving == node->is_leaving)
         return;
     node->is_leaving = is_leaving;
     list_each(edge, node->needs) {
         struct node *need = edge->other;
         need->leaving_dependents += is_leaving ? 1 : -1U;
-        if (need->leaving_dependents == 0 && need->service && need->service->run.stop == STOP_HELD)
-            service_review_soon(need->service);
+        if (need->leaving_dependents == 0 && need->service)
+            service_recheck_soon(need->service);
         refresh_leaving(need);
     }
 }
 
-/* It is noted at once, as the requirement may be back before the service's turn comes. */
-static void lose(struct service *service)
+/* A node without a run passes on what waits behind it, so that order holds across a finished job.
+ */
+static void refresh_leaving(struct node *node)
 {
-    if (service_is_up(service) && !service->run.has_lost) {
-        service->run.has_lost = true;
+    struct service *service = node->service;
+    if (service && service->run)
+        set_leaving(node->former ?: node, service_is_leaving(service));
+    else
+        set_leaving(node, node->leaving_dependents > 0);
+}
+
+void graph_end_run(struct service *service)
+{
+    struct node *former = service->node ? service->node->former : NULL;
+    if (!former)
+        return;
+    service->node->former = NULL;
+    former->service = NULL;
+    refresh_leaving(service->node);
+    set_leaving(former, false);
+}
+
+/* It is noted at once, as the requirement may be back before the service's turn comes. */
+static void lose(const struct node *node)
+{
+    struct service *service = node->service;
+    if (!service)
+        return;
+    struct run *run = node == service_node_in_force(service) ? service->run : NULL;
+    if (run && service->goal == GOAL_RUN && !run->requirement_lost) {
+        run->requirement_lost = true;
         service_changed(service);
         refresh_leaving(service->node);
     }
-    service_review_soon(service);
+    service_recheck_soon(service);
 }
 
 static void set_holds(struct node *node, bool holds)
@@ -135,14 +226,13 @@ static void set_holds(struct node *node, bool holds)
         return;
     node->holds = holds;
     list_each(edge, node->dependents) {
-        struct service *dependent = edge->other->service;
-        uint32_t *count = edge->is_required ? &edge->other->unmet : &edge->other->unready;
-        *count += holds ? -1U : 1;
+        struct node *dependent = edge->other;
+        dependent->missing[edge->kind] += holds ? -1U : 1;
         if (!holds)
-            edge->other->lost = node;
-        if (dependent && *count == 0)
-            service_review_soon(dependent);
-        else if (dependent && !holds && edge->is_required)
+            dependent->lost = node;
+        if (dependent->service && dependent->missing[edge->kind] == 0)
+            service_recheck_soon(dependent->service);
+        else if (!holds && edge->kind == EDGE_REQUIRES)
             lose(dependent);
     }
 }
@@ -182,16 +272,20 @@ void graph_attach(struct service *service)
     struct supervisor *supervisor = service->supervisor;
     struct node *node = map_get(&supervisor->graph.nodes, service->def->name);
     service->node = node && node->kind == NODE_SERVICE ? node : NULL;
-    if (service->node)
-        node->service = service;
-    look_at_properties(supervisor, service->node);
+    if (!service->node)
+        return;
+    node->service = service;
+    if (node->former)
+        node->former->service = service;
+    look_at_properties(supervisor, node);
+    look_at_properties(supervisor, node->former);
 }
 
 static void mark_checked(struct supervisor *supervisor, const struct node *node)
 {
     list_each(edge, node ? node->needs : NULL) {
         struct node *need = edge->other;
-        if (!edge->is_required || need->is_checked)
+        if (edge->kind != EDGE_REQUIRES || need->is_checked)
             continue;
         const struct service *service = map_get(&supervisor->by_name, need->name);
         need->is_checked = true;
@@ -225,17 +319,11 @@ void graph_refresh(struct service *service)
     refresh_leaving(service->node);
 }
 
-/* What a reload has added to a service counts from its next start. */
-static void lose_unless_outdated(struct service *service)
-{
-    if (service && !service_is_outdated(service))
-        lose(service);
-}
-
 void graph_set_condition(struct node *node, bool holds)
 {
     list_each(edge, node->is_known || holds ? NULL : node->dependents)
-        lose_unless_outdated(edge->other->service);
+        if (edge->kind == EDGE_REQUIRES)
+            lose(edge->other);
     node->is_known = true;
     if (holds && !node->first_held_ns)
         node->first_held_ns = now_ns();
@@ -249,19 +337,37 @@ void graph_property_changed(struct supervisor *supervisor, const char *name, con
         graph_set_condition(node, value_satisfies(node, value));
 }
 
+static bool surely_lacks_a_requirement(const struct node *node)
+{
+    list_each(edge, node && node->missing[EDGE_REQUIRES] ? node->needs : NULL)
+        if (edge->kind == EDGE_REQUIRES && edge->other->is_known && !edge->other->holds)
+            return true;
+    return false;
+}
+
+bool service_surely_lacks_a_requirement(const struct service *service)
+{
+    return surely_lacks_a_requirement(service->node);
+}
+
+bool service_awaits_dependents(const struct service *service)
+{
+    return service->node && service->node->leaving_dependents > 0 &&
+           !service->supervisor->ignores_order;
+}
+
 void graph_catch_up(struct service *service)
 {
-    edge_each(edge, service, needs)
-        if (edge->is_required && edge->other->is_known && !edge->other->holds)
-            lose_unless_outdated(service);
+    if (surely_lacks_a_requirement(service_node_in_force(service)))
+        lose(service_node_in_force(service));
 }
 
 void graph_mark_needed_last(struct node *node)
 {
     list_each(edge, node ? node->needs : NULL) {
-        if (edge->is_required && !edge->other->is_needed_last) {
+        if (edge->kind == EDGE_REQUIRES && !edge->other->is_needed_last) {
             edge->other->is_needed_last = true;
-            graph_mark_needed_last(edge->other);
+            graph_mark_needed_last(edge->other->former ?: edge->other);
         }
     }
 }
@@ -269,7 +375,7 @@ void graph_mark_needed_last(struct node *node)
 const struct service *service_blocker(const struct service *service)
 {
     edge_each(edge, service, needs)
-        if (!edge->is_required && !edge->other->holds)
+        if (edge->kind == EDGE_AFTER && !edge->other->holds)
             return edge->other->service;
     return NULL;
 }

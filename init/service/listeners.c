@@ -1,20 +1,11 @@
 #include "init/service/listeners.h"
 
-#include "init/process/listen_sockets.h"
+#include "init/service/goals.h"
 #include "init/service/machine.h"
-#include "lib/strings.h"
-
-struct listener {
-    struct listener *next;
-    struct service *service;
-    struct watch socket;
-    uint32_t key;
-};
 
 static void on_client(struct watch *socket)
 {
-    struct service *service = CONTAINER_OF(socket, struct listener, socket)->service;
-    service_handle(service->supervisor, service, SERVICE_DEMANDED);
+    service_handle(CONTAINER_OF(socket, struct listener, socket)->service, SERVICE_DEMANDED);
 }
 
 static struct listener *find(const struct service *service, uint32_t key)
@@ -25,39 +16,49 @@ static struct listener *find(const struct service *service, uint32_t key)
     return NULL;
 }
 
-static bool is_wanted(const struct service *service, uint32_t key)
+static bool has_a_line(const struct listener *listener)
 {
-    list_each(line, service->def->listens)
-        if (line->key == key)
+    list_each(line, listener->service->def->listens)
+        if (line->key == listener->key)
             return true;
     return false;
 }
 
-/* A port is wanted back at once. Only a Unix socket can hold descriptors whose close may block. */
-static void close_unwanted(struct service *service, bool all)
+static bool is_open(const struct listener *listener)
 {
-    struct loop *loop = service->supervisor->loop;
+    return listener->socket.fd > 0;
+}
+
+/* `is_kept` is NULL to close all. */
+static void close_others(struct service *service, bool (*is_kept)(const struct listener *listener))
+{
     for (struct listener **link = &service->listeners, *listener; (listener = *link);) {
-        if (!all && is_wanted(service, listener->key)) {
+        if (is_kept && is_kept(listener)) {
             link = &listener->next;
             continue;
         }
         *link = listener->next;
-        loop_watch(loop, &listener->socket, 0);
-        if (listen_socket_unlink(listener->socket.fd))
-            loop_dispose(loop, listener->socket.fd);
-        else
-            close(listener->socket.fd);
+        if (is_open(listener))
+            service->supervisor->system->set_socket(listener, NULL, NULL);
         free(listener);
-        service_changed(service);
     }
 }
 
-static void enlist(struct service *service, struct listener *listener, int fd, uint32_t key)
+void listeners_close(struct service *service)
 {
-    *listener =
-        (struct listener){ service->listeners, service, { fd, .on_ready = on_client }, key };
-    service->listeners = listener;
+    close_others(service, NULL);
+}
+
+struct listener *listener_add(struct service *service)
+{
+    struct listener *listener = malloc(sizeof(*listener));
+    if (listener) {
+        *listener = (struct listener){ .socket.on_ready = on_client,
+                                       .next = service->listeners,
+                                       .service = service };
+        service->listeners = listener;
+    }
+    return listener;
 }
 
 static int open_missing(struct service *service, struct failure *failure)
@@ -65,81 +66,66 @@ static int open_missing(struct service *service, struct failure *failure)
     list_each(line, service->def->listens) {
         if (find(service, line->key))
             continue;
-        struct listener *listener = malloc(sizeof(*listener));
-        int fd = listener ? listen_socket_open(line, failure) : fail_no_memory(failure);
-        if (fd < 0) {
-            free(listener);
-            return fd;
-        }
-        enlist(service, listener, fd, line->key);
-        service_changed(service);
+        struct listener *listener = listener_add(service);
+        if (!listener)
+            return fail_no_memory(failure);
+        listener->key = line->key;
+        int error = service->supervisor->system->set_socket(listener, line, failure);
+        if (error < 0)
+            return error;
     }
     return 0;
 }
 
-static int watch_all(struct service *service, uint32_t events)
+static int watch_all(struct service *service, bool watches)
 {
     int error = 0;
     list_each(listener, service->listeners)
-        error = loop_watch(service->supervisor->loop, &listener->socket, events) ?: error;
+        error = service->supervisor->system->watch_socket(listener, watches) ?: error;
     return error;
 }
 
-int service_listen(struct service *service)
+int listeners_open(struct service *service, struct failure *failure)
 {
-    struct failure failure;
-    close_unwanted(service, false);
-    int error = service_def_check_whole(service->def, &failure) ?: open_missing(service, &failure);
-    if (error == 0 && service->def->on_demand)
-        error = explain(&failure, watch_all(service, EPOLLIN), "cannot watch its sockets");
-    if (error < 0) {
-        watch_all(service, 0);
-        service_note_not_started(service, failure.text);
-    }
-    return error;
+    close_others(service, has_a_line);
+    int error = service_def_check_whole(service->def, failure) ?: open_missing(service, failure);
+    close_others(service, is_open);
+    return error == 0 && service->def->on_demand
+               ? explain(failure, watch_all(service, true), "cannot watch its sockets")
+               : error;
 }
 
-void listeners_follow_state(struct service *service)
+/* A service that depends on it may have a last request while it stops. */
+static bool serves_its_dependents(const struct service *service)
 {
-    if (service_is_at_rest(service))
-        close_unwanted(service, true);
-    else if (service->run.state != SERVICE_LISTENING)
-        watch_all(service, 0);
+    return service->def->on_demand && !service->is_removed && service_has_dependents(service) &&
+           (service->deadline_ns || service_awaits_dependents(service)) &&
+           !service_surely_lacks_a_requirement(service) && service->short_runs <= FREE_SHORT_RUNS &&
+           !(result_is_a_failure(service->result) && !service->deadline_ns) &&
+           service->result != RESULT_CANNOT_START;
 }
 
-void listeners_get(const struct service *service, int fds[SERVICE_LISTENS_MAX])
+void listeners_follow_goal(struct service *service)
 {
-    list_each(line, service->def->listens) {
+    if (!service->listeners)
+        return;
+    bool is_done = !service->run && goal_is_rest(service->goal);
+    if (is_done && !serves_its_dependents(service))
+        listeners_close(service);
+    watch_all(service, (is_done || service->goal == GOAL_AWAIT_CLIENT) &&
+                           !service_lacks_a_requirement(service));
+}
+
+void listeners_get(const struct service *service, const struct service_def *def,
+                   int fds[SERVICE_LISTENS_MAX])
+{
+    list_each(line, def->listens) {
         const struct listener *listener = find(service, line->key);
         *fds++ = listener ? listener->socket.fd : -1;
     }
 }
 
-const char *listeners_save(const struct service *service, char text[LISTENERS_TEXT_SIZE],
-                           int *highest_fd)
+void listeners_resume(struct service *service)
 {
-    size_t length = 0;
-    list_each(listener, service->listeners) {
-        string_format(text + length, LISTENERS_TEXT_SIZE - length, "%d:%u ", listener->socket.fd,
-                      listener->key);
-        length += strlen(text + length);
-        *highest_fd = MAX(*highest_fd, listener->socket.fd);
-    }
-    return length > 0 ? text : NULL;
-}
-
-int listeners_resume(struct service *service, const char *text, int (*claim)(int fd))
-{
-    for (char *end; text && *text; text = end + (*end != '\0')) {
-        long fd = strtol(text, &end, 10);
-        uint32_t key = (uint32_t)strtoul(end + (*end == ':'), &end, 10);
-        struct listener *listener = malloc(sizeof(*listener));
-        if (!listener)
-            return -ENOMEM;
-        if (claim((int)fd) >= 0)
-            enlist(service, listener, (int)fd, key);
-        else
-            free(listener);
-    }
-    return 0;
+    close_others(service, is_open);
 }

@@ -1,19 +1,18 @@
-/* The sockets that init holds for a service, from its start until it is stopped for good. */
+/* The sockets that init holds for a service, from its start until it is at rest. */
 #pragma once
 
-#include "init/service/keeper.h"
+#include "init/service/supervisor.h"
 
-#define LISTENERS_TEXT_SIZE (SERVICE_LISTENS_MAX * 24)
+/* Makes those that it holds match its `listen` lines. */
+int listeners_open(struct service *service, struct failure *failure);
+/* Watches them while a client would start the service, and closes them once none can. */
+void listeners_follow_goal(struct service *service);
+void listeners_close(struct service *service);
+/* The descriptors, in the order of the lines of `def`. */
+void listeners_get(const struct service *service, const struct service_def *def,
+                   int fds[SERVICE_LISTENS_MAX]);
 
-/* The effect: makes those that it holds match its `listen` lines. */
-int service_listen(struct service *service);
-/* Watches them while it waits for a client, and closes them once it is at rest. */
-void listeners_follow_state(struct service *service);
-/* In the order of its lines. */
-void listeners_get(const struct service *service, int fds[SERVICE_LISTENS_MAX]);
-
-/* For the saved state: "FD:KEY " for each. Raises `highest_fd` to cover them. */
-const char *listeners_save(const struct service *service, char text[LISTENERS_TEXT_SIZE],
-                           int *highest_fd);
-/* Takes over those that `claim` gives back. */
-int listeners_resume(struct service *service, const char *text, int (*claim)(int fd));
+/* For the saved state: one that is yet to be filled in. NULL without memory. */
+struct listener *listener_add(struct service *service);
+/* After a re-exec: forgets those whose descriptor is gone. */
+void listeners_resume(struct service *service);

@@ -1,204 +1,232 @@
 #include "init/service/machine.h"
 
-#include "init/service/reviews.h"
-#include "init/service/showing.h"
-#include "init/service/step.h"
+#include "init/service/goals.h"
+#include "init/service/listeners.h"
+#include "init/service/properties.h"
+#include "init/service/rechecks.h"
 
-static enum service_state new_goal(const struct service *service, enum service_event request)
+/* GOAL_RUN stands for any goal that is not rest. */
+static enum service_goal requested_goal(const struct service *service, enum service_event request)
 {
-    enum service_state goal = service_goal(service);
-    bool disabled = goal == SERVICE_DISABLED || goal == SERVICE_WANTED;
+    enum service_goal goal = MIN(service->goal, GOAL_RUN);
+    bool is_disabled = goal == GOAL_DISABLED || goal == GOAL_WANTED;
     switch (request) {
     case SERVICE_CLASS_START:
-        return disabled ? SERVICE_WANTED : SERVICE_RUNNING;
+        return is_disabled ? GOAL_WANTED : GOAL_RUN;
     case SERVICE_ENABLE:
-        return goal == SERVICE_WANTED ? SERVICE_RUNNING : disabled ? SERVICE_IDLE : goal;
+        if (goal == GOAL_WANTED)
+            return GOAL_RUN;
+        return is_disabled ? GOAL_IDLE : goal;
     case SERVICE_STOP:
-        return SERVICE_DISABLED;
+        return GOAL_DISABLED;
     case SERVICE_RESET:
-        return disabled || service->run.declared_disabled ? SERVICE_DISABLED : SERVICE_IDLE;
+        return is_disabled || service->declared_disabled ? GOAL_DISABLED : GOAL_IDLE;
     default:
-        return SERVICE_RUNNING;
+        return GOAL_RUN;
     }
 }
 
-static void note_wish_to_run(const struct step *step)
+static void note_wish_to_run(const struct transition *change)
 {
-    struct supervisor *supervisor = step->supervisor;
-    struct service_run *run = step->run;
-    run->started_by = *supervisor->cause;
-    run->first_wanted_ns = run->first_wanted_ns ?: step->now;
-    run->wave = ++supervisor->last_wave;
-    run->reason = REASON_REQUESTED;
-    run->backoff_ns = 0;
-    run->pulls = service_lacks_a_requirement(step->service);
-    supervisor->pull_round += !supervisor->is_reviewing;
-    if (step->def->period_ns)
-        run->restart_at_ns =
-            step->now + (service_is_at_rest(step->service) ? step->def->first_run_ns : 0);
+    struct supervisor *supervisor = change->supervisor;
+    struct service *service = change->service;
+    attribution_set(&service->started_by, supervisor->config, *supervisor->cause);
+    service->first_wanted_ns = service->first_wanted_ns ?: change->now;
+    service->restart_generation = ++supervisor->last_restart_generation;
+    service->reason = REASON_REQUESTED;
+    service->backoff_ns = 0;
+    service->failures.count = 0;
+    service->must_start_requirements = service_lacks_a_requirement(service);
+    supervisor->request_round += !supervisor->is_rechecking;
+    if (change->def->period_ns)
+        service->restart_at_ns =
+            change->now + (service_is_at_rest(service) ? change->def->first_run_ns : 0);
 }
 
 /* Only its name hurries a periodic job, and nothing one that waits for a client. */
-static bool is_granted_already(const struct step *step, enum service_event request)
+static bool is_granted_already(const struct service *service, enum service_event request)
 {
-    enum service_state state = step->run->state;
-    if (request == SERVICE_RESTART)
+    bool has_lost = (service->run ? service->run->result : service->result) == RESULT_LOST &&
+                    service->reason != REASON_REQUESTED;
+    if (goal_is_rest(service->goal) || request == SERVICE_RESTART)
         return false;
-    if (request == SERVICE_CLASS_START &&
-        (state == SERVICE_SCHEDULED || step->run->reason == REASON_LOST))
+    if (request == SERVICE_CLASS_START && (service->goal == GOAL_AWAIT_TIME || has_lost))
         return true;
-    return service_is_up(step->service) || state == SERVICE_LISTENING;
+    return request == SERVICE_ENABLE || service->goal == GOAL_RUN ||
+           service->goal == GOAL_AWAIT_CLIENT;
 }
 
-static enum service_state on_request(struct step *step, enum service_event request)
+static enum service_goal come_to_rest(const struct transition *change, enum service_goal goal,
+                                      enum service_event request)
 {
-    struct service *service = step->service;
-    struct service_run *run = step->run;
-    enum service_state goal = new_goal(service, request);
-    bool was_to_run = service_goal(service) == SERVICE_RUNNING;
+    struct service *service = change->service;
+    const struct supervisor *supervisor = change->supervisor;
+    if (!goal_is_rest(service->goal) || (request == SERVICE_STOP && service_has_failed(service))) {
+        attribution_set(&service->stopped_by, supervisor->config, *supervisor->cause);
+        service->reason = REASON_REQUESTED;
+    }
+    if (goal_is_rest(service->goal))
+        return goal;
+    /* Its sockets may be of use to those that depend on it, which may be told to stop later. */
+    return goal_until(change, goal, service->goal == GOAL_AWAIT_CLIENT ? NEXT_TURN : 0);
+}
+
+static enum service_goal on_request(struct transition *change, enum service_event request)
+{
+    struct service *service = change->service;
+    enum service_goal goal = requested_goal(service, request);
     if (request == SERVICE_ENABLE)
-        run->declared_disabled = false;
-    if (was_to_run && goal == SERVICE_RUNNING &&
-        (request == SERVICE_ENABLE || is_granted_already(step, request)))
-        return run->state;
-
-    if (goal == SERVICE_RUNNING) {
-        note_wish_to_run(step);
-    } else if (was_to_run) {
-        run->stopped_by = *step->supervisor->cause;
-        run->reason = REASON_REQUESTED;
-    }
-    if (service_has_processes(service)) {
-        step_begin_stop(step);
-        return state_dying_towards(goal);
-    }
-    if (goal != SERVICE_RUNNING)
-        return step_pause(step, goal);
-    if (run->state != SERVICE_CLEANING)
-        return step_approach(step);
-    run->restart_at_ns = step->now;
-    return SERVICE_CLEANING;
+        service->declared_disabled = false;
+    if (goal != GOAL_RUN)
+        return come_to_rest(change, goal, request);
+    if (is_granted_already(service, request))
+        return service->goal;
+    note_wish_to_run(change);
+    if (service->run)
+        return GOAL_RESTART;
+    if (service->goal != GOAL_AWAIT_ONRESTART)
+        return goal_approach(change);
+    service->restart_at_ns = change->now;
+    return GOAL_AWAIT_ONRESTART;
 }
 
-static enum service_state on_deadline(struct step *step)
+static enum service_goal on_deadline(struct transition *change)
 {
-    struct service_run *run = step->run;
-    if (run->state == SERVICE_CLEANING)
-        return step_await_restart(step);
-    if (service_awaits_launch(step->service))
-        return step->supervisor->closing ? step_pause(step, SERVICE_DISABLED) : step_proceed(step);
-    if (service_is_up(step->service) && run->stop == STOP_NONE)
-        step_overrun(step);
-    else if (run->stop == STOP_SIGNALLED || run->stop == STOP_KILLED)
-        step_continue_stop(step);
-    return run->state;
+    struct service *service = change->service;
+    service->deadline_ns = 0;
+    if (service->run || goal_is_rest(service->goal) || service->goal == GOAL_AWAIT_CLIENT)
+        return service->goal;
+    if (service->goal == GOAL_AWAIT_ONRESTART)
+        return goal_await_restart(change);
+    if (change->supervisor->closing)
+        return GOAL_DISABLED;
+    if (service->goal != GOAL_AWAIT_NEEDS)
+        return goal_proceed(change);
+    if (service_awaits_a_condition(service))
+        log_warning("service '%s' waits no longer for what its 'wait_for' names",
+                    change->def->name);
+    service->has_waited = true;
+    return goal_approach(change);
 }
 
-static enum service_state on_review(struct step *step)
+static enum service_goal on_recheck(struct transition *change)
 {
-    struct service *service = step->service;
-    struct service_run *run = step->run;
-    bool has_lost = run->has_lost && service_is_up(service);
-    run->has_lost = run->pulls = false;
-    if (has_lost) {
-        run->reason = REASON_LOST;
-        step_begin_stop(step);
-        return SERVICE_CYCLING;
+    struct service *service = change->service;
+    struct run *run = service->run;
+    if (run && run->requirement_lost && service->goal == GOAL_RUN && !run->result) {
+        run->result = RESULT_LOST;
+        service->reason = REASON_ENDED;
+        return GOAL_RESTART;
     }
-    if (run->stop == STOP_HELD &&
-        (!service->node || !service->node->leaving_dependents || step->supervisor->ignores_order))
-        step_continue_stop(step);
-    if (step->supervisor->closing &&
-        !(run->state == SERVICE_BLOCKED && service_stops_last(service)))
-        return run->state;
-    if (run->state == SERVICE_LISTENING)
-        return step_proceed(step);
-    return run->state == SERVICE_WAITING || run->state == SERVICE_BLOCKED ? step_approach(step)
-                                                                          : run->state;
+    if (change->supervisor->closing &&
+        !(service->goal == GOAL_AWAIT_NEEDS && service_stops_last(service)))
+        return service->goal;
+    if (service->goal == GOAL_AWAIT_CLIENT)
+        return goal_proceed(change);
+    /* After a re-exec, paths and mounts are unknown for a moment. The wait for others goes on. */
+    if (service->goal == GOAL_AWAIT_ORDER && service_lacks_a_requirement(service) &&
+        !service_surely_lacks_a_requirement(service))
+        return GOAL_AWAIT_ORDER;
+    return service->goal == GOAL_AWAIT_ORDER || service->goal == GOAL_AWAIT_NEEDS
+               ? goal_approach(change)
+               : service->goal;
 }
 
-/* For a service that is up, and that no one has begun to stop. */
-static enum service_state on_report(const struct step *step, enum service_event event)
+static enum service_goal on_client(struct transition *change)
 {
-    struct service_run *run = step->run;
-    if (event == SERVICE_STARTED && run->state == SERVICE_STARTING)
-        return step_run(step);
-    if (event == SERVICE_FAILED) {
-        run->reason = REASON_FAILED;
-        step_begin_stop(step);
-    } else if (event == SERVICE_ENDING) {
-        run->ready &= step->def->period_ns != 0;
-        run->stop = STOP_ENDING;
-        step_set_deadline(step, 0);
-    } else if (run->state == SERVICE_RUNNING && event == SERVICE_READY) {
-        run->ready = true;
-        step_set_running_deadline(step);
-    } else if (run->state == SERVICE_RUNNING && event == SERVICE_ALIVE) {
-        run->alive_ns = step->now;
-        step->service->excuses = 0;
-        step_set_running_deadline(step);
-    }
-    return run->state;
+    struct service *service = change->service;
+    if (service->run || (service->goal != GOAL_AWAIT_CLIENT && !goal_is_rest(service->goal)))
+        return service->goal;
+    if (service->goal == GOAL_AWAIT_CLIENT)
+        return service_lacks_a_requirement(service) ? goal_proceed(change) : goal_launch(change);
+    /* It has been told to stop, but a service that depends on it is not done with it yet. */
+    if (service->listeners)
+        goal_launch(change);
+    return goal_until(change, service->goal, 0);
 }
 
-static enum service_state next_state(struct step *step, enum service_event event)
+static enum service_goal next_goal(struct transition *change, enum service_event event)
 {
-    struct service_run *run = step->run;
     switch (event) {
-    case SERVICE_START:
-    case SERVICE_CLASS_START:
-    case SERVICE_ENABLE:
-    case SERVICE_STOP:
-    case SERVICE_RESET:
-    case SERVICE_RESTART:
-        return on_request(step, event);
-    case SERVICE_EXITED:
-        return step_exit(step);
+    case SERVICE_RECHECK:
+        return on_recheck(change);
     case SERVICE_DEADLINE:
-        return on_deadline(step);
-    case SERVICE_REVIEW:
-        return on_review(step);
-    case SERVICE_HOOKS_DONE:
-        return run->state == SERVICE_CLEANING ? step_await_restart(step) : run->state;
+        return on_deadline(change);
+    case SERVICE_ONRESTART_DONE:
+        return change->service->goal == GOAL_AWAIT_ONRESTART ? goal_await_restart(change)
+                                                             : change->service->goal;
     case SERVICE_DEMANDED:
-        if (run->state != SERVICE_LISTENING)
-            return run->state;
-        return service_lacks_a_requirement(step->service) ? step_proceed(step) : step_launch(step);
-    case SERVICE_ASKED:
-        if (run->stop == STOP_ASKED)
-            step_continue_stop(step);
-        return run->state;
+        return on_client(change);
     default:
-        return service_is_up(step->service) && run->stop == STOP_NONE ? on_report(step, event)
-                                                                      : run->state;
+        return on_request(change, event);
     }
 }
 
-int service_handle(struct supervisor *supervisor, struct service *service, enum service_event event)
+static void on_timer(struct timer *timer)
 {
-    struct service_run *run = &service->run;
-    struct step step = { supervisor, supervisor->effects,        service, service->def,
-                         run,        supervisor->effects->now(), 0 };
-    enum service_state old_state = run->state;
-    bool was_ready = run->ready, had_settled = service_has_settled(service),
-         was_held = run->stop == STOP_HELD;
-    run->state = next_state(&step, event);
-    if (run->ready && !run->first_ready_ns)
-        run->first_ready_ns = step.now;
-    if (service_is_at_rest(service))
-        run->has_worked = run->listens = run->pulls = false;
-    service_changed(service);
-    graph_refresh(service);
-    if (run->pulls || (run->stop == STOP_HELD && !was_held))
-        service_review_soon(service);
+    service_handle(CONTAINER_OF(timer, struct service, timer), SERVICE_DEADLINE);
+}
 
-    if (run->ready != was_ready)
-        service_show_readiness(service);
-    if (run->state != old_state && supervisor->effects->state_changed)
-        supervisor->effects->state_changed(service, old_state);
-    if (run->state != old_state)
-        service_show_state(service, old_state);
-    if (service_has_settled(service) && (run->state != old_state || !had_settled))
-        supervisor->listener->on_rest(service);
-    return step.error;
+/* Makes what the service holds, and what the others know of it, follow from its goal. */
+static void follow_goal(struct service *service)
+{
+    service->timer.on_expiry = on_timer;
+    listeners_follow_goal(service);
+    if (service_is_at_rest(service)) {
+        service->has_worked = service->has_waited = service->must_start_requirements = false;
+        service->deadline_ns = 0;
+    }
+    if (service->timer.deadline_ns != service->deadline_ns)
+        loop_set_timer(service->supervisor->loop, &service->timer, service->deadline_ns);
+}
+
+int service_handle(struct service *service, enum service_event event)
+{
+    struct supervisor *supervisor = service->supervisor;
+    struct transition change = { service, supervisor, service->def, supervisor->system->now() };
+    bool was_at_rest = service_is_at_rest(service);
+    service->goal = next_goal(&change, event);
+    /* The end of one run can lead to the next at once. */
+    while (service->run) {
+        graph_refresh(service);
+        run_handle(service->run, RUN_RECHECK);
+        if (service->run->phase != PHASE_ENDED)
+            break;
+        service->goal = goal_after_run(&change);
+    }
+    graph_refresh(service);
+    follow_goal(service);
+    if (service_is_at_rest(service) && (!was_at_rest || change.error))
+        supervisor->system->clean_up(service, false);
+    if (!service->first_ready_ns && service_is_ready(service))
+        service->first_ready_ns = change.now;
+    service_changed(service);
+    if (service->must_start_requirements && event != SERVICE_RECHECK)
+        service_recheck_soon(service);
+
+    service_show(service);
+    if (service_has_settled(service))
+        supervisor->callbacks->on_settled(service);
+    if (change.has_failed)
+        supervisor->callbacks->on_failure(service);
+    if (change.has_exited)
+        supervisor->callbacks->on_exit(service);
+    return change.error;
+}
+
+void service_resume(struct service *service)
+{
+    service->timer.on_expiry = on_timer;
+    if (service->run)
+        run_resume(service->run);
+    /* Whether its sockets are still of use is decided once the graph stands. */
+    else if (goal_is_rest(service->goal) && service->listeners)
+        service->deadline_ns = NEXT_TURN;
+    /* Only a crash comes in the middle of onrestart lines, and they are not run again. */
+    if (service->goal == GOAL_AWAIT_ONRESTART)
+        service->deadline_ns = NEXT_TURN;
+    listeners_resume(service);
+    loop_set_timer(service->supervisor->loop, &service->timer, service->deadline_ns);
+    service_read_shown(service);
+    service_show(service);
 }

@@ -1,4 +1,4 @@
-/* The state machine: the one function that changes a service's state. */
+/* The one function that changes a service's goal. */
 #pragma once
 
 #include "init/service/supervisor.h"
@@ -12,20 +12,13 @@ enum service_event {
     SERVICE_RESET,
     SERVICE_RESTART,
     /* News. */
-    SERVICE_EXITED,
-    SERVICE_HOOKS_DONE,
+    SERVICE_RECHECK, /* its run has changed, or a service that it needs or that needs it */
     SERVICE_DEADLINE,
-    SERVICE_READY,    /* it has said so */
-    SERVICE_ALIVE,    /* likewise */
-    SERVICE_REVIEW,   /* something has changed among those that it needs, or that need it */
-    SERVICE_STARTED,  /* its main process runs, after a start that took time */
-    SERVICE_FAILED,   /* an errand has */
-    SERVICE_ASKED,    /* its `to_stop` programs have run */
-    SERVICE_ENDING,   /* only its `after_stop` programs are left */
+    SERVICE_ONRESTART_DONE,
     SERVICE_DEMANDED, /* a client has come */
-    SERVICE_EVENT_COUNT,
 };
 
 /* Returns -errno if this led to a start that failed. */
-int service_handle(struct supervisor *supervisor, struct service *service,
-                   enum service_event event);
+int service_handle(struct service *service, enum service_event event);
+/* After a re-exec: goes on with what the saved state has put into it. */
+void service_resume(struct service *service);

@@ -1,61 +1,126 @@
 #include "init/service/messages.h"
 
 #include <limits.h>
+#include <sched.h>
 
-#include "init/process/guardian.h"
-#include "init/service/errands.h"
 #include "init/service/machine.h"
-#include "init/service/showing.h"
+#include "init/service/run_parts.h"
 #include "lib/strings.h"
 
-static void take_ready(struct service *service)
+#define STATUS_TEXT_MAX 200
+/* About ten years. Sums of such times cannot overflow. */
+#define MICROSECONDS_MAX ((int64_t)1 << 48)
+
+/* False if it is no number. */
+static bool parse_microseconds(const char *text, int64_t *ns)
 {
-    service->errand.has_heard_ready = true;
-    service_changed(service);
-    if (service->errand.stage == ERRAND_NONE)
-        service_handle(service->supervisor, service, SERVICE_READY);
-    errand_nudge(service);
+    if (!*text || text[strspn(text, "0123456789")])
+        return false;
+    *ns = (int64_t)MIN(strtoull(text, NULL, 10), MICROSECONDS_MAX) * 1000;
+    return true;
 }
 
-static void take_notification(struct service *service, char *text)
+static void take_ready(struct run *run, const char *value)
 {
-    for (const char *line; (line = strsep(&text, "\n"));) {
-        const char *status = after_prefix(line, "STATUS=");
-        if (equal(line, "READY=1"))
-            take_ready(service);
-        else if (equal(line, "WATCHDOG=1"))
-            service_handle(service->supervisor, service, SERVICE_ALIVE);
-        if (!status)
-            continue;
-        free(service->status_text);
-        service->status_text = strndup(status, 200);
-        service_changed(service);
+    if (equal(value, "1"))
+        run->awaits &= ~AWAITS_MESSAGE;
+}
+
+static void take_reloading(struct run *run, const char *value)
+{
+    if (equal(value, "1"))
+        run_handle(run, RUN_SAYS_RELOADING);
+}
+
+static void take_stopping(struct run *run, const char *value)
+{
+    if (equal(value, "1"))
+        run_handle(run, RUN_SAYS_STOPPING);
+}
+
+static void take_status(struct run *run, const char *value)
+{
+    free(run->service->status_text);
+    run->service->status_text = *value ? strndup(value, STATUS_TEXT_MAX) : NULL;
+}
+
+static void note_alive(struct run *run)
+{
+    run->alive_ns = system_of(run)->now();
+    run->suspend_skips = 0;
+}
+
+static void take_watchdog(struct run *run, const char *value)
+{
+    if (equal(value, "1"))
+        note_alive(run);
+    else if (equal(value, "trigger"))
+        run_handle(run, RUN_MISSES_WATCHDOG);
+}
+
+static void take_watchdog_period(struct run *run, const char *value)
+{
+    if (parse_microseconds(value, &run->watchdog_ns))
+        note_alive(run);
+}
+
+static void take_extension(struct run *run, const char *value)
+{
+    int64_t ns;
+    if (parse_microseconds(value, &ns))
+        run->extended_ns = system_of(run)->now() + ns;
+}
+
+static void take_main_pid(struct run *run, const char *value)
+{
+    pid_t pid;
+    /* A pid from another namespace means nothing here. */
+    if (!parse_int(value, 2, INT_MAX, &pid) || pid == run_main_pid(run) || !run_main_pid(run) ||
+        run->phase > PHASE_TERM || (run->def->namespaces & CLONE_NEWPID))
+        return;
+    if (pid == run->side.pid || system_of(run)->relation(run, pid) == RELATION_NONE) {
+        log_warning("service '%s' names pid %d as its main process, which is not one of its own",
+                    run->def->name, pid);
+    } else if (run->is_guarded) {
+        system_of(run)->signal(run, SIGNAL_NEW_MAIN, pid);
+    } else {
+        run->main_pid = pid;
+        run_follow_main(run);
     }
 }
 
-/* The pid is only ever shown. Signals go through the guardian. */
-static void take_report(struct service *service, const char *number)
+/* In the order in which they count, whatever their order in a message. */
+static const struct {
+    const char *prefix;
+    void (*take)(struct run *run, const char *value);
+} assignments[] = {
+    { "MAINPID=", take_main_pid },
+    { "STATUS=", take_status },
+    { "WATCHDOG_USEC=", take_watchdog_period },
+    { "RELOADING=", take_reloading },
+    { "READY=", take_ready },
+    { "STOPPING=", take_stopping },
+    { "WATCHDOG=", take_watchdog },
+    { "EXTEND_TIMEOUT_USEC=", take_extension },
+};
+
+void run_take_message(struct run *run, char *text)
 {
-    parse_int(number, 0, INT_MAX, &service->run.main_pid);
-    service_changed(service);
-    if (service->run.state == SERVICE_STARTING)
-        service_handle(service->supervisor, service, SERVICE_STARTED);
-    else
-        service_show_process(service, service_main_pid(service));
-    errand_nudge(service);
+    const char *values[ARRAY_SIZE(assignments)] = { 0 };
+    if (run->phase >= PHASE_KILL)
+        return;
+    for (const char *line; (line = strsep(&text, "\n"));)
+        for (size_t i = 0; i < ARRAY_SIZE(assignments); i++)
+            values[i] = after_prefix(line, assignments[i].prefix) ?: values[i];
+    for (size_t i = 0; i < ARRAY_SIZE(assignments); i++)
+        if (values[i])
+            assignments[i].take(run, values[i]);
+    service_handle(run->service, SERVICE_RECHECK);
 }
 
-void message_take(struct notify *notify, pid_t sender, char *text)
+void run_take_report(struct run *run, pid_t main_pid)
 {
-    static struct log_limit limit;
-    struct service *service = service_owning(CONTAINER_OF(notify, struct keeper, notify), sender);
-    const char *report = after_prefix(text, GUARDIAN_REPORT);
-    if (report && service && service->run.is_guarded && sender == service->child.pid)
-        take_report(service, report);
-    else if (service && (service->def->notify || service->def->watchdog_ns))
-        take_notification(service, text);
-    else if (!report && log_limit_allows(&limit))
-        log_warning("a notification from pid %d is ignored: it has exited, or belongs to no "
-                    "service with 'notify'",
-                    sender);
+    run->main_pid = main_pid;
+    run->has_started = true;
+    service_handle(run->service, SERVICE_RECHECK);
 }

@@ -2,7 +2,6 @@
 
 #include "init/rc/values.h"
 #include "init/service/machine.h"
-#include "init/service/signalling.h"
 #include "lib/strings.h"
 
 /* A name may have colons of its own, so the longest one that fits wins. */
@@ -23,9 +22,9 @@ struct service *service_find_with_arguments(const struct supervisor *supervisor,
 
 static int keep_arguments(struct service *service, const char *args, struct failure *failure)
 {
-    if (!service->run.oneshot)
+    if (!service->oneshot)
         return fail(failure, "only a oneshot service takes arguments");
-    if (service_is_up(service))
+    if (service->goal == GOAL_RUN)
         return fail(failure, "it is running, and cannot take new arguments");
     free(service->extra_args);
     service->extra_args = strdup(args);
@@ -36,10 +35,33 @@ static int set_flag(struct service *service, const char *verb, struct failure *f
 {
     if (!IS_ONE_OF(verb, "oneshot_on", "oneshot_off", "sigstop_on", "sigstop_off"))
         return fail(failure, "there is no request 'ctl.%.100s'", verb);
-    *(after_prefix(verb, "oneshot") ? &service->run.oneshot : &service->run.sigstop) =
+    *(after_prefix(verb, "oneshot") ? &service->oneshot : &service->sigstop) =
         ends_with(verb, "_on");
     service_changed(service);
     return 0;
+}
+
+int service_send_signal(struct service *service, int number, struct failure *failure)
+{
+    if (!service_main_pid(service))
+        return fail(failure, service->goal == GOAL_RUN && !service->run->has_started
+                                 ? "it is still starting"
+                                 : "it is not running");
+    service->supervisor->system->signal(service->run, SIGNAL_MAIN, number);
+    return 0;
+}
+
+int service_reload(struct service *service, struct failure *failure)
+{
+    struct run *run = service->run;
+    if (service->goal != GOAL_RUN || run->phase > PHASE_RELOADING)
+        return fail(failure, "it is not running");
+    if (!run->def->programs[PROGRAM_TO_RELOAD])
+        return service_send_signal(service, run->def->reload_signal, failure);
+    if (run->phase < PHASE_UP)
+        return fail(failure, "it is still starting");
+    run_handle(run, RUN_RELOAD);
+    return service_handle(service, SERVICE_RECHECK);
 }
 
 static bool has_arguments(const struct supervisor *supervisor, const char *target)
@@ -96,7 +118,7 @@ int service_control(struct supervisor *supervisor, const char *verb, const char 
     int index = word_index(interface_verb ?: verb, verbs);
     if (index < 0)
         return set_flag(service, verb, failure);
-    error = service_handle(supervisor, service, events[index]);
+    error = service_handle(service, events[index]);
     if (error < 0)
         failure_set(failure, "%s", service_fault(service));
     return error;

@@ -1,136 +1,130 @@
 #include "init/service/service.h"
 
-#include <fcntl.h>
+#include <sys/wait.h>
 
-static const struct {
-    const char *shown;
-    enum service_state goal;
-    enum {
-        AT_REST,
-        UP,
-        DYING,
-        STANDS_BY,
-        AWAITS_LAUNCH,
-    } kind;
-} states[SERVICE_STATE_COUNT] = {
-    [SERVICE_IDLE] = { "stopped", SERVICE_IDLE, AT_REST },
-    [SERVICE_DISABLED] = { "stopped", SERVICE_DISABLED, AT_REST },
-    [SERVICE_WANTED] = { "stopped", SERVICE_WANTED, AT_REST },
-    [SERVICE_STARTING] = { "starting", SERVICE_RUNNING, UP },
-    [SERVICE_RUNNING] = { "running", SERVICE_RUNNING, UP },
-    [SERVICE_RESETTING] = { "stopping", SERVICE_IDLE, DYING },
-    [SERVICE_STOPPING] = { "stopping", SERVICE_DISABLED, DYING },
-    [SERVICE_STOPPING_WANTED] = { "stopping", SERVICE_WANTED, DYING },
-    [SERVICE_CYCLING] = { "stopping", SERVICE_RUNNING, DYING },
-    [SERVICE_BLOCKED] = { "waiting", SERVICE_RUNNING, STANDS_BY },
-    [SERVICE_LISTENING] = { "listening", SERVICE_RUNNING, STANDS_BY },
-    [SERVICE_SCHEDULED] = { "scheduled", SERVICE_RUNNING, AWAITS_LAUNCH },
-    [SERVICE_CLEANING] = { NULL, SERVICE_RUNNING, AWAITS_LAUNCH },
-    [SERVICE_RESTARTING] = { "restarting", SERVICE_RUNNING, AWAITS_LAUNCH },
-    [SERVICE_WAITING] = { "waiting", SERVICE_RUNNING, AWAITS_LAUNCH },
-};
+#include "lib/log.h"
 
-const char *service_state_name(enum service_state state)
+const struct service_def *service_def_in_force(const struct service *service)
 {
-    return states[state].shown;
+    return service->run ? service->run->def : service->def;
 }
 
-bool state_is_at_rest(enum service_state state)
+const char *service_state_name(const struct service *service)
 {
-    return states[state].kind == AT_REST;
-}
-
-enum service_state service_goal(const struct service *service)
-{
-    return states[service->run.state].goal;
-}
-
-enum service_state state_dying_towards(enum service_state goal)
-{
-    switch (goal) {
-    case SERVICE_IDLE:
-        return SERVICE_RESETTING;
-    case SERVICE_DISABLED:
-        return SERVICE_STOPPING;
-    case SERVICE_WANTED:
-        return SERVICE_STOPPING_WANTED;
-    default:
-        return SERVICE_CYCLING;
-    }
+    static const char *const names[GOAL_COUNT] = {
+        [GOAL_RESTART] = "restarting",     [GOAL_AWAIT_ONRESTART] = "restarting",
+        [GOAL_AWAIT_ORDER] = "waiting",    [GOAL_AWAIT_NEEDS] = "waiting",
+        [GOAL_AWAIT_CLIENT] = "listening", [GOAL_AWAIT_TIME] = "scheduled",
+    };
+    const struct run *run = service->run;
+    if (!run)
+        return names[service->goal] ?: service->listeners ? "stopping" : "stopped";
+    if (service->goal != GOAL_RUN || run->phase == PHASE_LEAVING)
+        return "stopping";
+    return run->has_started ? "running" : "starting";
 }
 
 bool service_is_at_rest(const struct service *service)
 {
-    return state_is_at_rest(service->run.state);
+    return goal_is_rest(service->goal) && !service->run && !service->listeners;
 }
 
-bool service_is_dying(const struct service *service)
+bool service_is_running(const struct service *service)
 {
-    return states[service->run.state].kind == DYING;
+    return service->goal == GOAL_RUN && service->run && service->run->has_started;
 }
 
-bool service_is_up(const struct service *service)
+/* The success of a periodic job stands until there is a new result. */
+bool service_is_ready(const struct service *service)
 {
-    return states[service->run.state].kind == UP;
+    const struct run *run = service->run;
+    if (!run)
+        return service->has_succeeded;
+    return service->goal == GOAL_RUN &&
+           (run->is_ready || (service->has_succeeded && !result_is_a_failure(run->result)));
 }
 
-bool service_has_processes(const struct service *service)
+bool service_has_failed(const struct service *service)
 {
-    return service_is_up(service) || service_is_dying(service);
+    return !service->run && result_is_a_failure(service->result) &&
+           (service->reason == REASON_ENDED || service->reason == REASON_GAVE_UP);
 }
 
 bool service_is_leaving(const struct service *service)
 {
-    const struct service_run *run = &service->run;
-    return run->stop == STOP_NONE ? run->has_lost : run->stop != STOP_STUCK;
+    const struct run *run = service->run;
+    return run && !run_is_stuck(run) &&
+           (service->goal != GOAL_RUN || run->requirement_lost || run->phase >= PHASE_LEAVING);
 }
 
 /* Clients of one that starts on demand need only its sockets. */
 bool service_provides(const struct service *service)
 {
-    const struct service_run *run = &service->run;
-    if (!service->def->on_demand)
-        return run->ready;
-    return run->listens && service_goal(service) == SERVICE_RUNNING &&
-           run->state != SERVICE_BLOCKED &&
-           (run->reason != REASON_LOST || run->state == SERVICE_LISTENING);
+    if (!service_def_in_force(service)->on_demand)
+        return service_is_ready(service);
+    enum run_result result = service->run ? service->run->result : service->result;
+    bool has_lost = result == RESULT_LOST && service->goal != GOAL_AWAIT_CLIENT;
+    return service->listeners && !goal_is_rest(service->goal) &&
+           service->goal != GOAL_AWAIT_NEEDS && !has_lost;
 }
 
 bool service_has_settled(const struct service *service)
 {
-    const struct service_run *run = &service->run;
-    return service_is_at_rest(service) || run->state == SERVICE_LISTENING ||
-           run->state == SERVICE_SCHEDULED || (service->def->remains && run->ready);
+    if (service->run)
+        return service->run->def->remains && service_is_ready(service);
+    return service_is_at_rest(service) || service->goal == GOAL_AWAIT_CLIENT ||
+           service->goal == GOAL_AWAIT_TIME;
 }
 
 pid_t service_main_pid(const struct service *service)
 {
-    return service->run.main_pid ?: service->run.pid;
-}
-
-bool reason_is_a_verdict(enum service_reason reason)
-{
-    return reason == REASON_TIMED_OUT || reason == REASON_SILENT || reason == REASON_NOT_READY ||
-           reason == REASON_FAILED;
-}
-
-bool service_awaits_launch(const struct service *service)
-{
-    return states[service->run.state].kind == AWAITS_LAUNCH;
+    return service->run && service->run->has_started ? run_main_pid(service->run) : 0;
 }
 
 bool service_is_returning(const struct service *service)
 {
-    return service_goal(service) == SERVICE_RUNNING && !service_is_up(service);
+    return service->goal > GOAL_RUN;
 }
 
 bool service_is_outdated(const struct service *service)
 {
-    return service_has_processes(service) && !service->is_removed &&
-           service->run.fingerprint != service->def->fingerprint;
+    return service->run && service->run->def != service->def;
 }
 
 bool service_is(const struct service *service, const char *name)
 {
-    return equal(service->def->name, name) || equal(base_name(service->def->argv[0]), name);
+    const struct service_def *def = service_def_in_force(service);
+    return equal(def->name, name) || equal(base_name(def->argv[0]), name);
+}
+
+const char *service_fault(const struct service *service)
+{
+    return service->fault ?: "out of memory";
+}
+
+const char *result_name(enum run_result result, int status)
+{
+    static const char *const names[RESULT_COUNT] = {
+        [RESULT_NONE] = "stopped",      [RESULT_SUCCESS] = "success",
+        [RESULT_FORKED] = "success",    [RESULT_LOST] = "requirement",
+        [RESULT_EXIT] = "exit",         [RESULT_CANNOT_START] = "start",
+        [RESULT_PROGRAM] = "program",   [RESULT_NOT_FORKED] = "timeout",
+        [RESULT_NOT_READY] = "timeout", [RESULT_TIMED_OUT] = "timeout",
+        [RESULT_WATCHDOG] = "watchdog", [RESULT_NOT_GONE] = "timeout",
+    };
+    return result == RESULT_EXIT && WIFSIGNALED(status) ? "signal" : names[result];
+}
+
+bool service_is_worth_logging(const struct service *service)
+{
+    uint32_t runs = service->short_runs + 1;
+    return runs <= LOGGED_SHORT_RUNS || (runs & (runs - 1)) == 0;
+}
+
+void service_log_not_started(const struct service *service, const struct service_def *def,
+                             const char *why)
+{
+    if (service_is_worth_logging(service))
+        log_error("service '%s' (%s:%u) not started: %s", def->name, def->origin.file,
+                  def->origin.line, why);
 }

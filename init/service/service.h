@@ -1,178 +1,163 @@
-/* A service: its definition, its state, and all else that is known of it at run time. */
+/* A service: its definition, its goal, and what is known of its runs. */
 #pragma once
 
-#include "init/output/output.h"
-#include "init/process/children.h"
 #include "init/rc/cause.h"
+#include "init/service/run.h"
 
-enum service_state {
-    /* At rest. */
-    SERVICE_IDLE,     /* its class can start it */
-    SERVICE_DISABLED, /* only its name can */
-    SERVICE_WANTED,   /* the same, but its class has tried: `enable` starts it */
+/* What init is to do with a service. The saved state holds these numbers. */
+enum service_goal {
+    /* To be at rest. A run that it still has is stopped. */
+    GOAL_IDLE = 0,     /* its class can start it */
+    GOAL_DISABLED = 1, /* only its name can */
+    GOAL_WANTED = 2,   /* the same, but its class has tried: `enable` starts it */
 
-    /* Up. */
-    SERVICE_STARTING, /* its `before_start` programs run, or it has yet to fork */
-    SERVICE_RUNNING,
+    GOAL_RUN = 3,     /* it has a run, and keeps it */
+    GOAL_RESTART = 4, /* to have a new run: once the present one is stopped, or at its deadline */
 
-    /* Being stopped, and headed for one of the states above. */
-    SERVICE_RESETTING,
-    SERVICE_STOPPING,
-    SERVICE_STOPPING_WANTED,
-    SERVICE_CYCLING,
-
-    /* To run, at no set time. */
-    SERVICE_BLOCKED,   /* once it has what it requires */
-    SERVICE_LISTENING, /* once it has a client */
-
-    /* To run by its deadline. */
-    SERVICE_CLEANING, /* its onrestart lines run */
-    SERVICE_RESTARTING,
-    SERVICE_WAITING,   /* for those that `after` names */
-    SERVICE_SCHEDULED, /* a periodic job */
-    SERVICE_STATE_COUNT,
+    /* To run once something has come. It has no run meanwhile. */
+    GOAL_AWAIT_ONRESTART = 5, /* the end of its onrestart lines */
+    GOAL_AWAIT_ORDER = 6,     /* the readiness of those that `after` names */
+    GOAL_AWAIT_NEEDS = 7,     /* what `requires` and `wait_for` name */
+    GOAL_AWAIT_CLIENT = 8,
+    GOAL_AWAIT_TIME = 9,
+    GOAL_COUNT,
 };
 
-/* How far the stop of its processes has got. */
-enum stop_step {
-    STOP_NONE,
-    STOP_HELD,      /* until those that depend on it have stopped */
-    STOP_ASKED,     /* its `to_stop` programs run */
-    STOP_SIGNALLED, /* it has until its deadline */
-    STOP_KILLED,
-    STOP_STUCK,  /* no one waits for it any more */
-    STOP_ENDING, /* it has exited by itself, and its `after_stop` programs run */
-    STOP_STEP_COUNT,
-};
-
-/* See errands.h. Those that lead to readiness follow each other in this order. */
-enum errand_stage {
-    ERRAND_NONE,
-    ERRAND_BEFORE_START,
-    ERRAND_READY_FD,
-    ERRAND_NOTIFY, /* and the fork */
-    ERRAND_BUS_NAME,
-    ERRAND_PROBE,
-    ERRAND_AFTER_START,
-    ERRAND_HEALTH,
-    ERRAND_RELOAD,
-    ERRAND_TO_STOP,
-    ERRAND_AFTER_STOP,
-    ERRAND_STAGE_COUNT,
-};
-
-enum errand_outcome {
-    OUTCOME_NONE,
-    OUTCOME_DONE,
-    OUTCOME_FAILED,
-};
-
-struct errand {
-    enum errand_stage stage;
-    enum errand_outcome outcome; /* of its last process, until that is acted on */
-    uint32_t index;              /* among the programs of this stage */
-    uint32_t failures, reloads;
-    bool is_cancelled, was_killed; /* its process */
-    bool has_heard_ready, reloads_again, reload_failed;
-    struct child helper;
-    struct timer timer; /* the process's time limit, or else the next step */
-};
-
-/* Why a service is in its state. */
+/* Why a service has its goal. The saved state holds these numbers. */
 enum service_reason {
-    REASON_NEVER_STARTED,
-    REASON_REQUESTED,
-    REASON_EXITED,
-    REASON_RESPAWNED,
-    REASON_CANNOT_START,
-    REASON_TIMED_OUT,
-    REASON_SILENT,    /* past its watchdog */
-    REASON_NOT_READY, /* within its start_timeout */
-    REASON_FAILED,    /* an errand has: see its fault */
-    REASON_LOST,      /* something that it requires */
+    REASON_NEVER_STARTED = 0,
+    REASON_REQUESTED = 1,
+    REASON_ENDED = 2, /* its last run has, or its launch has failed: see `result` */
+    REASON_RESPAWNED = 3,
+    REASON_GAVE_UP = 4, /* at its failure_limit */
     REASON_COUNT,
 };
 
-/* All that is known of a service at run time. Plain data. */
-struct service_run {
-    enum service_state state;
-    enum service_reason reason;
-    enum service_reason killed_for; /* what `reason` was at its last exit */
-    pid_t pid;                      /* the group's leader; it may be gone while the group drains */
-    pid_t main_pid;                 /* if the leader is a guardian, and has named it */
-    enum stop_step stop;
-    int last_status; /* as from wait */
-    uint32_t starts, exits;
-    uint32_t short_runs;  /* in a row */
-    uint32_t wave;        /* of restarts that onrestart lines pass on */
-    uint32_t fingerprint; /* of the definition that it was started with */
-    uint32_t window_exits;
-    int64_t window_began_ns;
-    int64_t started_ns, ended_ns, restart_at_ns, alive_ns;
-    int64_t first_wanted_ns, first_started_ns, first_ready_ns;
-    int64_t backoff_ns;
-    struct cause started_by, stopped_by;
-    bool declared_disabled, oneshot, sigstop;
-    bool ready; /* it runs, has said READY=1, or as a oneshot has succeeded: whichever applies */
-    bool post_data, resumes_post_data;
-    bool has_started; /* this run has got as far as SERVICE_RUNNING */
-    bool has_worked;  /* so has an earlier one, since it was last at rest */
-    bool has_forked;  /* its last run seems to have, without `forking` */
-    bool is_guarded, listens;
-    bool is_tied;         /* to Android's bootstrap mount namespace */
-    bool has_lost, pulls; /* for its review: it is to stop; its requirements are to start */
+/* Counts events from the first of them on, until a time has passed. */
+struct tally {
+    int64_t began_ns;
+    uint32_t count;
+};
+
+/* What a re-exec keeps of a service. New fields go to the end. */
+/* clang-format off */
+#define SERVICE_FIELDS(FIELD, PART, DESCRIPTOR)                                                    \
+    FIELD(enum service_goal, goal)                                                                 \
+    FIELD(enum service_reason, reason)                                                             \
+    FIELD(enum run_result, result) /* of its last run */                                           \
+    FIELD(int, status)             /* of that run, as from wait */                                 \
+    FIELD(uint32_t, starts)                                                                        \
+    FIELD(uint32_t, exits)                                                                         \
+    FIELD(uint32_t, short_runs)    /* in a row */                                                  \
+    FIELD(uint32_t, restart_generation) /* which onrestart lines pass on */                        \
+    FIELD(int64_t, deadline_ns)    /* of a goal that waits; 0 for none */                          \
+    FIELD(int64_t, restart_at_ns)                                                                  \
+    FIELD(int64_t, backoff_ns)                                                                     \
+    FIELD(int64_t, started_ns)                                                                     \
+    FIELD(int64_t, ended_ns)                                                                       \
+    FIELD(int64_t, first_wanted_ns)                                                                \
+    FIELD(int64_t, first_started_ns)                                                               \
+    FIELD(int64_t, first_ready_ns)                                                                 \
+    FIELD(bool, declared_disabled)                                                                 \
+    FIELD(bool, oneshot)                                                                           \
+    FIELD(bool, sigstop)                                                                           \
+    FIELD(bool, has_succeeded)     /* as a job, so it is ready without a run */                    \
+    FIELD(bool, has_worked)        /* a run has started since it was last at rest */               \
+    FIELD(bool, has_waited)        /* for what `wait_for` names, since it was last at rest */      \
+    FIELD(bool, must_start_requirements)                                                           \
+    FIELD(bool, post_data)                                                                         \
+    FIELD(bool, resumes_post_data)                                                                 \
+    FIELD(bool, is_tied)           /* to Android's bootstrap mount namespace */                    \
+    FIELD(bool, needs_new_cgroup)                                                                  \
+    FIELD(char *, fault)           /* why its last launch, or a program of its last run, failed */ \
+    FIELD(char *, status_text)     /* its last STATUS= */                                          \
+    FIELD(char *, extra_args)      /* for the next start */                                        \
+    PART(critical_exits.began_ns)                                                                  \
+    PART(critical_exits.count)                                                                     \
+    PART(failures.began_ns)                                                                        \
+    PART(failures.count)                                                                           \
+    PART(started_by.cause)                                                                         \
+    PART(started_by.text)                                                                          \
+    PART(stopped_by.cause)                                                                         \
+    PART(stopped_by.text)                                                                          \
+    PART(log.slot)
+
+#define LISTENER_FIELDS(FIELD, PART, DESCRIPTOR)                                                   \
+    FIELD(uint32_t, key) /* of its line */                                                         \
+    FIELD(uint32_t, inode)                                                                         \
+    DESCRIPTOR(socket.fd)
+/* clang-format on */
+
+/* The socket of a `listen` line. init holds it from a start until the service is at rest. */
+struct listener {
+    RECORD_MEMBERS(LISTENER_FIELDS)
+    struct watch socket;
+    struct listener *next;
+    struct service *service;
 };
 
 struct service {
-    const struct service_def *def;
-    struct service_run run;
-    struct timer deadline;
-    struct child child;
-    struct supervisor *supervisor;
-    struct errand errand;
-    struct node *node; /* NULL if it has no dependencies either way */
+    RECORD_MEMBERS(SERVICE_FIELDS)
+    struct tally critical_exits, failures;
+    struct attribution started_by, stopped_by;
+    struct output_log log;
+
+    const struct service_def *def; /* for its next run */
+    struct run *run;               /* NULL if it has no processes */
     struct listener *listeners;
-    struct service *next_draining, *next_review;
-    bool awaits_review, follows_disabled, has_shown_start;
-    uint8_t excuses;        /* for a silence that may have been a suspend */
-    int64_t drain_until_ns; /* 0 unless its leader is gone and its exit not yet handled */
-    bool cgroup_was_killed;
-    bool was_changed; /* `run` is no longer what the definition alone would give */
-    bool is_removed; /* from the config. It has a stand-in for a definition until it has stopped. */
-    void *hooks;     /* whatever runs its onrestart lines; the supervisor's listener owns it */
-    char *fault;     /* why its last start, errand or reload failed */
-    char *status_text; /* its last STATUS= */
-    struct output output;
-    char *extra_args; /* for the next start */
+    struct supervisor *supervisor;
+    struct timer timer;
+    struct node *node; /* NULL if it has no dependencies either way */
+    struct service *next_recheck;
+    void *onrestart_runner; /* the supervisor's callbacks own it */
+    /* What its properties say. */
+    struct {
+        const char *state; /* NULL for "stopped" */
+        pid_t pid;
+        bool is_ready;
+    } shown;
+    bool awaits_recheck, follows_disabled;
+    bool was_changed; /* it is no longer what the definition alone would give */
+    bool is_removed;  /* from the config. It keeps its run's definition until the next reload. */
 };
 
-/* As in init.svc.NAME; NULL for a state that is not shown. */
-const char *service_state_name(enum service_state state);
-bool state_is_at_rest(enum service_state state);
-/* Where a service is, or is headed: a state at rest, or SERVICE_RUNNING. */
-enum service_state service_goal(const struct service *service);
-/* The state of one that has been signalled, and is to end up at `goal`. */
-enum service_state state_dying_towards(enum service_state goal);
+static inline bool goal_is_rest(enum service_goal goal)
+{
+    return goal < GOAL_RUN;
+}
 
+/* The definition of its run, or else that for its next one. */
+const struct service_def *service_def_in_force(const struct service *service);
+/* As in init.svc.NAME. */
+const char *service_state_name(const struct service *service);
+/* It has no run and no socket, and nothing but a request will start it. */
 bool service_is_at_rest(const struct service *service);
-bool service_is_up(const struct service *service);
-bool service_is_dying(const struct service *service);
-/* Either of those two: a run has begun, and has not ended. */
-bool service_has_processes(const struct service *service);
-/* Those that it depends on are to wait for the end of this run. */
+/* Its run has started its main process, and nobody has asked for a stop. */
+bool service_is_running(const struct service *service);
+bool service_is_ready(const struct service *service);
+/* Its last run or launch has failed, and there has been neither a run nor a request since. */
+bool service_has_failed(const struct service *service);
+/* The services that it depends on are to wait for the end of its run. */
 bool service_is_leaving(const struct service *service);
 /* Whether others can count on it. */
 bool service_provides(const struct service *service);
 /* It has done what it was started for, so `exec_start` is over. */
 bool service_has_settled(const struct service *service);
+/* 0 while its main process does not run. */
 pid_t service_main_pid(const struct service *service);
-/* Whether init has ended its run for a fault. */
-bool reason_is_a_verdict(enum service_reason reason);
-/* It has no process yet, and its deadline leads to one. */
-bool service_awaits_launch(const struct service *service);
 /* It will run again without being asked to. */
 bool service_is_returning(const struct service *service);
 /* It runs on a definition that a reload has changed. */
 bool service_is_outdated(const struct service *service);
 /* Whether it is called `name` or runs a program that is. */
 bool service_is(const struct service *service, const char *name);
+/* Why its last launch, or a program of its last run, has failed. */
+const char *service_fault(const struct service *service);
+/* One word for a result, as in JSON and in init.failed.result. */
+const char *result_name(enum run_result result, int status);
+
+#define LOGGED_SHORT_RUNS 5
+/* In a crash loop, only every power of two is worth a line. */
+bool service_is_worth_logging(const struct service *service);
+void service_log_not_started(const struct service *service, const struct service_def *def,
+                             const char *why);

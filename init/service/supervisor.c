@@ -1,16 +1,32 @@
 #include "init/service/supervisor.h"
 
-#include "init/process/service_sockets.h"
 #include "init/rc/check_section.h"
 #include "init/rc/instances.h"
+#include "init/rc/kept_definitions.h"
+#include "init/service/listeners.h"
 #include "init/service/machine.h"
-#include "init/service/reviews.h"
+#include "init/service/rechecks.h"
 #include "lib/strings.h"
 
-static void on_deadline(struct timer *timer)
+/* A service that waits for a time waits as long as the new lines say. */
+static void follow_new_times(struct service *service, const struct service_def *old)
 {
-    struct service *service = CONTAINER_OF(timer, struct service, deadline);
-    service_handle(service->supervisor, service, SERVICE_DEADLINE);
+    const struct service_def *def = service->def;
+    if (service->goal == GOAL_AWAIT_TIME && !def->period_ns)
+        service->restart_at_ns = NEXT_TURN;
+    else if (service->goal == GOAL_AWAIT_TIME && service->reason == REASON_REQUESTED)
+        service->restart_at_ns += def->first_run_ns - old->first_run_ns;
+    else if (service->goal == GOAL_AWAIT_TIME)
+        service->restart_at_ns += def->period_ns - old->period_ns;
+    else if (service->goal == GOAL_RESTART && !service->run &&
+             (def->restart_period_ns < old->restart_period_ns ||
+              def->backoff_max_ns < old->backoff_max_ns))
+        service->restart_at_ns =
+            MIN(service->restart_at_ns, service->started_ns + def->restart_period_ns);
+    else
+        return;
+    service->deadline_ns = service->restart_at_ns = MAX(service->restart_at_ns, NEXT_TURN);
+    loop_set_timer(service->supervisor->loop, &service->timer, service->deadline_ns);
 }
 
 static void take_definition(struct service *service, const struct service_def *def)
@@ -18,44 +34,75 @@ static void take_definition(struct service *service, const struct service_def *d
     const struct service_def *old = service->def;
     bool returns = service->is_removed;
     service->is_removed = false;
-    struct service_run *run = &service->run;
     service->def = def;
     /* What was changed at run time stays, unless the file has changed its mind as well. */
     if (!old || old->oneshot != def->oneshot)
-        run->oneshot = def->oneshot;
+        service->oneshot = def->oneshot;
     if (!old || old->sigstop != def->sigstop)
-        run->sigstop = def->sigstop;
+        service->sigstop = def->sigstop;
     if (!old || old->disabled != def->disabled)
-        run->declared_disabled = def->disabled;
-    if (old && old->fingerprint != def->fingerprint && service_goal(service) == SERVICE_RUNNING)
-        run->pulls = true;
-    if (!old)
-        run->state = def->disabled ? SERVICE_DISABLED : SERVICE_IDLE;
-    else
-        service->follows_disabled = returns || (old->disabled != def->disabled &&
-                                                service_is_at_rest(service) && run->starts == 0);
+        service->declared_disabled = def->disabled;
+    if (!old) {
+        service->goal = def->disabled ? GOAL_DISABLED : GOAL_IDLE;
+        return;
+    }
+    service->follows_disabled = returns || (old->disabled != def->disabled &&
+                                            service_is_at_rest(service) && service->starts == 0);
+    if (old->fingerprint == def->fingerprint)
+        return;
+    service->must_start_requirements |= !goal_is_rest(service->goal);
+    service->needs_new_cgroup |= !service->run && service->starts > 0;
+    follow_new_times(service, old);
 }
 
-/* This may start it, so it comes once the graph stands. */
-static void follow_disabled(struct service *service)
+/* This may start or stop it, so it comes once the graph stands. */
+static void follow_config(struct service *service)
 {
-    if (service->follows_disabled)
-        service_handle(service->supervisor, service,
-                       service->def->disabled ? SERVICE_STOP : SERVICE_ENABLE);
+    struct supervisor *supervisor = service->supervisor;
+    const struct cause *outer = supervisor->cause;
+    if (service->is_removed && !goal_is_rest(service->goal)) {
+        supervisor->cause = &(struct cause){ .kind = CAUSE_RELOAD };
+        service_handle(service, SERVICE_STOP);
+        supervisor->cause = outer;
+    } else if (service->follows_disabled) {
+        service_handle(service, service->def->disabled ? SERVICE_STOP : SERVICE_ENABLE);
+    }
     service->follows_disabled = false;
+}
+
+void service_free_state(struct service *service)
+{
+    char **texts[] = { &service->fault, &service->status_text, &service->extra_args,
+                       &service->started_by.text, &service->stopped_by.text };
+    for (size_t i = 0; i < ARRAY_SIZE(texts); i++) {
+        free(*texts[i]);
+        *texts[i] = NULL;
+    }
+    for (struct listener *listener; (listener = service->listeners); free(listener))
+        service->listeners = listener->next;
+    if (service->run)
+        run_free(service->run);
+    service->run = NULL;
+    loop_set_timer(service->supervisor->loop, &service->timer, 0);
 }
 
 static void free_service(struct service *service)
 {
-    if (service->hooks)
-        service->supervisor->listener->free_hooks(service);
-    loop_set_timer(service->supervisor->loop, &service->deadline, 0);
-    loop_set_timer(service->supervisor->loop, &service->errand.timer, 0);
-    ring_unmap(&service->output.ring);
-    free(service->status_text);
-    free(service->fault);
-    free(service->extra_args);
+    if (service->onrestart_runner)
+        service->supervisor->callbacks->free_onrestart(service);
+    service_free_state(service);
+    ring_unmap(&service->log.ring);
     free(service);
+}
+
+/* For one that the config has lost, and that has no run. */
+static void forget(struct service *service)
+{
+    service->is_removed = true;
+    if (!service_is_at_rest(service))
+        service_handle(service, SERVICE_STOP);
+    service->supervisor->system->clean_up(service, true);
+    free_service(service);
 }
 
 static void free_indexes(struct supervisor *supervisor)
@@ -95,6 +142,9 @@ static bool enrol(struct supervisor *supervisor, struct supervisor *fresh,
                   const struct service_def *def)
 {
     struct service *known = map_get(&supervisor->by_name, def->name);
+    /* One that comes back after it was removed and has stopped starts afresh. */
+    if (known && known->is_removed && service_is_at_rest(known))
+        known = NULL;
     struct service *service = known ?: calloc(1, sizeof(*service));
     if (!service || !vector_push(&fresh->services, service)) {
         if (!known)
@@ -102,33 +152,16 @@ static bool enrol(struct supervisor *supervisor, struct supervisor *fresh,
         return false;
     }
     service->supervisor = supervisor;
-    service->deadline.on_expiry = on_deadline;
-    if (def->onrestart.count > 0 && !service->hooks && !supervisor->listener->make_hooks(service))
+    if (def->onrestart.count > 0 && !service->onrestart_runner &&
+        !supervisor->callbacks->make_onrestart(service))
         return false;
     return index_service(fresh, service, def);
 }
 
-/* As much of a definition as it takes to stop a service and to speak of it. */
-static struct service_def *make_stand_in(struct arena *arena, const char *name,
-                                         const struct service_def *old)
+static bool list_removed(struct supervisor *supervisor, struct service *service,
+                         const struct service_def *def)
 {
-    struct service_def *def = arena_alloc(arena, sizeof(*def));
-    char **words = arena_words(arena, (char *[]){ (char *)name, old ? old->argv[0] : "?" }, 2);
-    if (!def || !words)
-        return NULL;
-    service_def_init(def, words[0], words + 1, (struct origin){ "(removed)", 1 });
-    if (old) {
-        def->stop_timeout_ns = old->stop_timeout_ns;
-        def->stop_signal = old->stop_signal;
-        def->kill_mode = old->kill_mode;
-    }
-    return def;
-}
-
-static bool list_stand_in(struct supervisor *supervisor, struct service *service,
-                          struct service_def *def)
-{
-    if (!def || !vector_push(&supervisor->services, service))
+    if (!vector_push(&supervisor->services, service))
         return false;
     if (map_put(&supervisor->by_name, def->name, service))
         return true;
@@ -136,83 +169,109 @@ static bool list_stand_in(struct supervisor *supervisor, struct service *service
     return false;
 }
 
-struct service *supervisor_add_removed(struct supervisor *supervisor, const char *name)
+struct service *supervisor_add_removed(struct supervisor *supervisor, const struct service_def *def)
 {
     struct service *service = malloc(sizeof(*service));
-    struct service_def *def = service ? make_stand_in(&supervisor->arena, name, NULL) : NULL;
-    if (!list_stand_in(supervisor, service, def)) {
+    if (!service || !list_removed(supervisor, service, def)) {
         free(service);
         return NULL;
     }
-    *service = (struct service){
-        .def = def, .supervisor = supervisor, .deadline.on_expiry = on_deadline, .is_removed = true
-    };
+    *service = (struct service){ .def = def, .supervisor = supervisor, .is_removed = true };
     return service;
 }
 
-/* Those that the config has lost, and that have something left to stop, go on with stand-ins. */
-static bool enrol_all(struct supervisor *supervisor, struct supervisor *fresh,
-                      struct vector *stand_ins, const struct config *config)
+static const struct service_def *definition_of_run(const struct config *config,
+                                                   const struct run *run)
 {
-    vector_each(struct service_def, def, &config->services)
-        if (service_def_counts(config, def) && !enrol(supervisor, fresh, def))
-            return false;
+    return config_definition_of(config, run->def->name, run->fingerprint);
+}
+
+/* Each run gets its definition in the new config. A removed service stays until its run is over. */
+static bool keep_runs(struct supervisor *supervisor, struct supervisor *fresh)
+{
+    struct config *config = fresh->config;
     vector_each(struct service, service, &supervisor->services) {
-        if (service_is_at_rest(service) || map_get(&fresh->by_name, service->def->name))
+        const struct run *run = service->run;
+        if (!run)
             continue;
-        struct service_def *def = make_stand_in(&fresh->arena, service->def->name, service->def);
-        if (!list_stand_in(fresh, service, def) || !vector_push(stand_ins, def))
+        if (!definition_of_run(config, run) &&
+            config_keep_definition(config, supervisor->reader, run->def, run->fingerprint) < 0)
+            return false;
+        if (!map_get(&fresh->by_name, run->def->name) &&
+            !list_removed(fresh, service, definition_of_run(config, run)))
             return false;
     }
+    return true;
+}
+
+static bool build_graph(const struct supervisor *supervisor, struct supervisor *fresh)
+{
+    const struct config *config = fresh->config;
     vector_each(struct service_def, def, &config->services)
-        if (service_def_counts(config, def) && !graph_add(&fresh->graph, &fresh->by_name, def))
+        if (service_def_counts(config, def) &&
+            !graph_add(&fresh->graph, config, &fresh->by_name, def))
             return false;
+    vector_each(struct service, service, &supervisor->services) {
+        const struct service_def *def =
+            service->run ? definition_of_run(config, service->run) : NULL;
+        if (def && !service_def_counts(config, def) &&
+            !graph_add_former(&fresh->graph, config, &fresh->by_name, def))
+            return false;
+    }
     return !config->boot_check ||
-           graph_add(&fresh->graph, &fresh->by_name, &config->boot_check->needs);
+           graph_add(&fresh->graph, config, &fresh->by_name, &config->boot_check->needs);
 }
 
-static void retire(struct service *service, const struct service_def *stand_in)
+/* Does all that can fail. */
+static bool prepare(struct supervisor *supervisor, struct supervisor *fresh)
 {
-    struct supervisor *supervisor = service->supervisor;
-    if (!service->is_removed)
-        service_sockets_remove(service->def);
-    service->def = stand_in;
-    service->is_removed = true;
-    service_handle(supervisor, service, SERVICE_STOP);
-    service->run.stopped_by = (struct cause){ .kind = CAUSE_RELOAD };
+    vector_each(struct service_def, def, &fresh->config->services)
+        if (service_def_counts(fresh->config, def) && !enrol(supervisor, fresh, def))
+            return false;
+    return keep_runs(supervisor, fresh) && build_graph(supervisor, fresh);
 }
 
-static void watch_conditions(struct supervisor *supervisor)
+static void move_to_config(struct service *service, const struct config *old,
+                           const struct config *config)
 {
-    if (supervisor->effects->watch_conditions)
-        supervisor->effects->watch_conditions(supervisor);
+    const struct service_def *def = map_get(&config->services_by_name, service->def->name);
+    service->node = NULL;
+    if (old != config) {
+        attribution_translate(&service->started_by, old, config);
+        attribution_translate(&service->stopped_by, old, config);
+    }
+    if (!service->run)
+        return;
+    service->run->def = definition_of_run(config, service->run);
+    if (!def || def->is_template) {
+        service->def = service->run->def;
+        service->is_removed = true;
+    }
 }
 
 int supervisor_bind(struct supervisor *supervisor, struct config *config)
 {
-    struct supervisor fresh = *supervisor, old = *supervisor;
-    struct vector stand_ins = { 0 };
+    struct supervisor fresh = *supervisor;
     fresh.services = (struct vector){ 0 };
     fresh.by_name = fresh.classes = fresh.interfaces = (struct map){ 0 };
     fresh.arena = (struct arena){ 0 };
     fresh.graph = (struct graph){ 0 };
     fresh.config = config;
     fresh.bound_count = config->services.count;
-    if (!enrol_all(supervisor, &fresh, &stand_ins, config)) {
+    if (!prepare(supervisor, &fresh)) {
         vector_each(struct service, service, &fresh.services)
             if (!service->def)
                 free_service(service);
         free_indexes(&fresh);
-        vector_free(&stand_ins);
         return -ENOMEM;
     }
+    supervisor_forget_rechecks(supervisor);
+    fresh.rechecks = supervisor->rechecks;
+    fresh.first_recheck = NULL;
+    struct supervisor old = *supervisor;
     *supervisor = fresh;
-    supervisor_forget_reviews(supervisor);
-    vector_each(struct service, service, &old.services) {
-        service->node = NULL;
-        if (!map_get(&supervisor->by_name, service->def->name))
-            free_service(service);
-    }
+    vector_each(struct service, service, &old.services)
+        move_to_config(service, old.config, config);
     vector_each(struct service_def, def, &config->services)
         if (service_def_counts(config, def))
             take_definition(map_get(&supervisor->by_name, def->name), def);
@@ -222,20 +281,20 @@ int supervisor_bind(struct supervisor *supervisor, struct config *config)
         graph_attach(service);
     vector_each(struct service, service, &supervisor->services)
         graph_refresh(service);
+    vector_each(struct service, service, &old.services)
+        if (map_get(&supervisor->by_name, service->def->name) != service)
+            forget(service);
     vector_each(struct service, service, &supervisor->services)
-        follow_disabled(service);
-    vector_each(struct service_def, def, &stand_ins)
-        retire(map_get(&supervisor->by_name, def->name), def);
-    vector_free(&stand_ins);
+        follow_config(service);
     free_indexes(&old);
-    supervisor_review_all(supervisor);
-    watch_conditions(supervisor);
+    supervisor_recheck_all(supervisor);
+    supervisor->system->watch_conditions(supervisor);
     return 0;
 }
 
 void supervisor_free(struct supervisor *supervisor)
 {
-    supervisor_forget_reviews(supervisor);
+    supervisor_forget_rechecks(supervisor);
     vector_each(struct service, service, &supervisor->services)
         free_service(service);
     free_indexes(supervisor);
@@ -264,35 +323,67 @@ struct service *service_find(const struct supervisor *supervisor, const char *na
     return NULL;
 }
 
-/* Without going through all the others, if it is one instance that changes none of them. */
-static int bind_new_definitions(struct supervisor *supervisor)
+static void attach_if_new(struct supervisor *supervisor, const char *name)
 {
-    const struct vector *defs = &supervisor->config->services;
-    const struct service_def *def = defs->items[defs->count - 1];
-    struct graph *graph = &supervisor->graph;
-    size_t known = supervisor->services.count,
-           conditions = graph->paths.count + graph->mounts.count;
-    if (defs->count != supervisor->bound_count + 1 || def->before ||
-        map_get(&supervisor->by_name, def->name))
-        return supervisor_bind(supervisor, supervisor->config);
-    bool is_whole = enrol(supervisor, supervisor, def);
-    if (supervisor->services.count == known)
-        return -ENOMEM;
-    struct service *service = supervisor->services.items[known];
-    take_definition(service, def);
-    if (!is_whole || !graph_add(graph, &supervisor->by_name, def))
-        return -ENOMEM;
-    supervisor->bound_count++;
-    graph_attach(service);
-    list_each(line, def->after) {
-        struct service *need = map_get(&supervisor->by_name, line->name);
-        if (need && !need->node) {
-            graph_attach(need);
-            graph_refresh(need);
+    struct service *service = map_get(&supervisor->by_name, name);
+    if (service && !service->node) {
+        graph_attach(service);
+        graph_refresh(service);
+    }
+}
+
+/* `first` is the position of the first new definition. */
+static bool connect_instance(struct supervisor *supervisor, const struct service_def *def,
+                             size_t first)
+{
+    bool is_whole = graph_add(&supervisor->graph, supervisor->config, &supervisor->by_name, def);
+    list_each(line, def->before) {
+        const struct service_def *later = line->placed_in;
+        bool is_placed =
+            later && later->index < first && service_def_counts(supervisor->config, later);
+        list_each(mirror, is_placed ? later->after : NULL) {
+            if (mirror->is_mirror && mirror->name == def->name) {
+                is_whole &= graph_add_order(&supervisor->graph, later->name, def->name);
+                break;
+            }
         }
     }
+    return is_whole;
+}
+
+/* New instances join without a pass over all the other services. */
+static int bind_new_instances(struct supervisor *supervisor)
+{
+    struct config *config = supervisor->config;
+    const struct service_def **defs = (const struct service_def **)config->services.items;
+    const struct graph *graph = &supervisor->graph;
+    size_t first = supervisor->bound_count, count = config->services.count,
+           conditions = graph->paths.count + graph->mounts.count;
+    for (size_t i = first; i < count; i++)
+        if (!defs[i]->is_instance || map_get(&supervisor->by_name, defs[i]->name))
+            return supervisor_bind(supervisor, config);
+    bool is_whole = true;
+    for (size_t i = first; is_whole && i < count; i++) {
+        size_t known = supervisor->services.count;
+        is_whole = enrol(supervisor, supervisor, defs[i]);
+        if (supervisor->services.count > known)
+            take_definition(supervisor->services.items[known], defs[i]);
+    }
+    for (size_t i = first; is_whole && i < count; i++)
+        is_whole = connect_instance(supervisor, defs[i], first);
+    if (!is_whole)
+        return -ENOMEM;
+    for (size_t i = first; i < count; i++)
+        attach_if_new(supervisor, defs[i]->name);
+    for (size_t i = first; i < count; i++) {
+        list_each(line, defs[i]->after)
+            attach_if_new(supervisor, line->name);
+        list_each(line, defs[i]->before)
+            attach_if_new(supervisor, line->name);
+    }
+    supervisor->bound_count = count;
     if (graph->paths.count + graph->mounts.count != conditions)
-        watch_conditions(supervisor);
+        supervisor->system->watch_conditions(supervisor);
     return 0;
 }
 
@@ -304,7 +395,7 @@ struct service *service_find_or_make(struct supervisor *supervisor, const char *
         config_instantiate(config, supervisor->reader, name, failure) < 0)
         return NULL;
     const struct service_def *def = map_get(&config->services_by_name, name);
-    if (def && def->index >= supervisor->bound_count && bind_new_definitions(supervisor) < 0) {
+    if (def && def->index >= supervisor->bound_count && bind_new_instances(supervisor) < 0) {
         failure_set(failure, "out of memory");
         return NULL;
     }
@@ -323,5 +414,5 @@ struct service *service_find_interface(const struct supervisor *supervisor, cons
 void service_changed(struct service *service)
 {
     service->was_changed = true;
-    service->supervisor->listener->on_change(service);
+    service->supervisor->callbacks->on_change(service);
 }

@@ -14,8 +14,8 @@
 
 #include "lib/disk_location.h"
 #include "lib/files.h"
+#include "lib/helper.h"
 #include "lib/log.h"
-#include "lib/process.h"
 #include "lib/safe_paths.h"
 #include "lib/sha256.h"
 #include "lib/strings.h"
@@ -211,7 +211,7 @@ int random_seed_load(struct failure *failure)
     /* There may never be a shutdown, and the next boot must not use the same seed. */
     bool was_ready = generator_is_ready();
     int result = renew_seed(failure);
-    if (result > 0 && !was_ready && helper_fork("init-seed", -1) == 0)
+    if (result > 0 && !was_ready && helper_fork("init-seed", NULL, 0) == 0)
         renew_seed_when_ready();
     return MIN(result, 0);
 }

@@ -3,9 +3,10 @@
 #include <signal.h>
 
 #include "init/action/bypass.h"
+#include "init/backend/members.h"
+#include "init/backend/signals.h"
 #include "init/service/machine.h"
-#include "init/service/reviews.h"
-#include "init/service/signalling.h"
+#include "init/service/rechecks.h"
 #include "init/shutdown/process_scan.h"
 #include "init/state/own_binary.h"
 #include "init/storage/misc.h"
@@ -16,6 +17,7 @@
 #include "watchdogd/watchdogd.h"
 
 #define KILL_PATIENCE_NS SECOND
+#define EXTENSION_MAX_NS (15 * 60 * SECOND)
 #define STRAY_PATIENCE_NS (10 * SECOND)
 /* The child's own patience ends first, and it says more. */
 #define STORAGE_PATIENCE_NS (UNMOUNT_PATIENCE_NS + 5 * SECOND)
@@ -45,8 +47,8 @@ static int64_t begin_actions(struct shutdown *shutdown)
     if (shutdown->store->persist.folder)
         store_set(shutdown->store, "persist.sys.boot.reason", reason, &unused);
     vector_each(struct service, service, &shutdown->supervisor->services)
-        if (service->def->shutdown_critical)
-            service_handle(shutdown->supervisor, service, SERVICE_START);
+        if (service->def->shutdown_critical && !service->is_removed)
+            service_handle(service, SERVICE_START);
     queue_offer(queue, "shutdown");
     return shutdown->timeout_ns;
 }
@@ -74,6 +76,11 @@ static bool is_watchdog_feeder(const struct service *service)
     return service_is(service, "watchdogd");
 }
 
+static pid_t leader_of(const struct service *service)
+{
+    return service->run ? service->run->leader.pid : 0;
+}
+
 static bool is_spared(const struct shutdown *shutdown, const struct service *service)
 {
     return is_watchdog_feeder(service) ||
@@ -83,22 +90,22 @@ static bool is_spared(const struct shutdown *shutdown, const struct service *ser
 static bool is_to_be_ended(pid_t pid, const void *context)
 {
     const struct shutdown *shutdown = context;
-    const struct service *service = service_owning(shutdown->keeper, pid);
+    const struct service *service = service_owning(shutdown->backend, pid);
     if (service)
         return !is_spared(shutdown, service);
-    return shutdown->phase->ends_helpers || (pid != shutdown->store->persist.saver_pid &&
-                                             pid != shutdown->keeper->outputs->logger_pid);
+    return shutdown->phase->ends_helpers || (pid != shutdown->store->persist.saver.pid &&
+                                             pid != shutdown->backend->outputs->logger.pid);
 }
 
 static bool needs_a_term(pid_t pid, const void *context)
 {
     struct shutdown *shutdown = (struct shutdown *)context;
-    const struct service *service = service_owning(shutdown->keeper, pid);
+    const struct service *service = service_owning(shutdown->backend, pid);
     if (!is_to_be_ended(pid, shutdown))
         return false;
-    if (!service || !service_has_processes(service) || !service_sees_to(service, pid))
+    if (!service || !service->run || !run_sees_to(service->run, pid))
         return true;
-    shutdown->owes_a_term |= service_may_leave(service, pid);
+    shutdown->owes_a_term |= run_may_leave(service->run, pid);
     return false;
 }
 
@@ -110,7 +117,7 @@ static int64_t terminate_processes(struct shutdown *shutdown)
     supervisor_ignore_order(shutdown->supervisor, shutdown_is_thermal(shutdown));
     for (size_t i = services->count; i-- > 0;)
         if (!is_spared(shutdown, services->items[i]))
-            service_handle(shutdown->supervisor, services->items[i], SERVICE_STOP);
+            service_handle(services->items[i], SERVICE_STOP);
     signal_processes(SIGTERM, needs_a_term, shutdown);
     return shutdown->grace_ns;
 }
@@ -129,15 +136,29 @@ static bool processes_are_gone(struct shutdown *shutdown)
     return signal_processes(number, is_to_be_ended, shutdown) == 0;
 }
 
+/* A service that asks for more time with EXTEND_TIMEOUT_USEC= gets it, up to a limit. */
+static bool services_have_stopped(struct shutdown *shutdown)
+{
+    vector_each(struct service, service, &shutdown->supervisor->services)
+        if (service->run && !is_spared(shutdown, service) && !shutdown_is_thermal(shutdown))
+            shutdown->phase_allowed_ns =
+                MAX(shutdown->phase_allowed_ns,
+                    MIN(service->run->extended_ns - shutdown->phase_began_ns, EXTENSION_MAX_NS));
+    return processes_are_gone(shutdown);
+}
+
 /* Those whose turn has not come in time all stop now. Each still has its own time for that. */
 static int64_t abandon_order(struct shutdown *shutdown)
 {
     int64_t allowed_ns = 0;
     vector_each(struct service, service, &shutdown->supervisor->services) {
-        if (service->run.stop == STOP_HELD)
-            allowed_ns = shutdown->grace_ns;
-        else if (service->run.stop == STOP_SIGNALLED && service->node && service->node->dependents)
-            allowed_ns = MAX(allowed_ns, service->deadline.deadline_ns - now_ns());
+        const struct run *run = is_spared(shutdown, service) ? NULL : service->run;
+        if (run &&
+            (run->phase <= PHASE_HELD || (run->phase != PHASE_TERM && run->phase != PHASE_KILL &&
+                                          service_has_dependents(service))))
+            allowed_ns = MAX(allowed_ns, shutdown->grace_ns);
+        else if (run && run->phase == PHASE_TERM && service_has_dependents(service))
+            allowed_ns = MAX(allowed_ns, run->deadline_ns - now_ns());
     }
     supervisor_ignore_order(shutdown->supervisor, true);
     return shutdown_is_thermal(shutdown) ? 0 : allowed_ns;
@@ -160,25 +181,19 @@ static bool processes_stay_dead(struct shutdown *shutdown)
     return false;
 }
 
-static void on_helper_exit(struct child *child, pid_t pid, int status)
+static void on_helper_end(struct helper *helper, int result)
 {
-    struct shutdown *shutdown = CONTAINER_OF(child, struct shutdown, helper);
-    (void)pid, (void)status;
-    loop_set_timer(shutdown->loop, &shutdown->poll, 1);
+    struct shutdown *shutdown = CONTAINER_OF(helper, struct shutdown, helper);
+    (void)result;
+    loop_set_timer(shutdown->loop, &shutdown->poll, NEXT_TURN);
 }
 
-/* One that an earlier phase has given up on. */
-static void forget_helper(struct shutdown *shutdown)
+/* The helper of an earlier phase that ran out of time is left to itself. */
+static pid_t start_helper(struct shutdown *shutdown, const char *name)
 {
-    children_forget(&shutdown->keeper->launcher->children, &shutdown->helper);
-}
-
-static pid_t fork_helper(struct shutdown *shutdown, const char *name)
-{
-    pid_t pid = helper_fork(name, -1);
-    if (pid > 0)
-        children_add(&shutdown->keeper->launcher->children, &shutdown->helper, pid, on_helper_exit);
-    return pid;
+    helper_dismiss(&shutdown->helper);
+    shutdown->helper_kind = (struct helper_kind){ name, .on_end = on_helper_end };
+    return helper_start(&shutdown->helper, &shutdown->helper_kind, shutdown->loop, NULL, 0);
 }
 
 static bool helper_has_ended(struct shutdown *shutdown)
@@ -192,22 +207,21 @@ static int64_t leave_message(struct shutdown *shutdown)
     struct failure failure;
     if (shutdown->in_container ||
         !misc_has_message_for(store->android_release, &store->source, shutdown->request) ||
-        fork_helper(shutdown, "init-misc") != 0)
+        start_helper(shutdown, "init-misc") != 0)
         return shutdown->timeout_ns;
     struct reader reader = { .diagnostics = &(struct diagnostics){ .emit = diagnostics_ignore },
                              .properties = &store->source };
     if (misc_leave_message(store->android_release, &reader, shutdown->request, &failure) < 0)
         log_error("the boot loader gets no message: %s", failure.text);
-    _exit(EXIT_SUCCESS);
+    helper_exit(&shutdown->helper, 0);
 }
 
 static int64_t begin_recording(struct shutdown *shutdown)
 {
-    forget_helper(shutdown);
-    if (fork_helper(shutdown, "init-record") != 0)
+    if (start_helper(shutdown, "init-record") != 0)
         return shutdown->timeout_ns;
     shutdown->record(shutdown);
-    _exit(EXIT_SUCCESS);
+    helper_exit(&shutdown->helper, 0);
 }
 
 static bool all_is_recorded(struct shutdown *shutdown)
@@ -217,23 +231,23 @@ static bool all_is_recorded(struct shutdown *shutdown)
 
 static int64_t begin_saving(struct shutdown *shutdown)
 {
-    outputs_stop_copying(shutdown->keeper->outputs);
+    outputs_stop_copying(shutdown->backend->outputs);
     return shutdown->timeout_ns;
 }
 
 static bool all_is_saved(struct shutdown *shutdown)
 {
-    return !persist_is_busy(&shutdown->store->persist) && !shutdown->keeper->outputs->logger_pid;
+    return !persist_is_busy(&shutdown->store->persist) && !shutdown->backend->outputs->logger.pid;
 }
 
 static pid_t fork_unmounter(struct shutdown *shutdown, enum unmount_scope scope)
 {
     (void)!chdir("/");
-    pid_t pid = fork_helper(shutdown, "init-unmount");
+    pid_t pid = start_helper(shutdown, "init-unmount");
     if (pid != 0)
         return pid;
     unmount_storage(scope);
-    _exit(EXIT_SUCCESS);
+    helper_exit(&shutdown->helper, 0);
 }
 
 static int64_t unmount_served(struct shutdown *shutdown)
@@ -242,7 +256,7 @@ static int64_t unmount_served(struct shutdown *shutdown)
     vector_each(struct service, service, &shutdown->supervisor->services)
         may_be_served |= !service_is_at_rest(service) && !is_watchdog_feeder(service) &&
                          !service_is(service, "ueventd");
-    forget_helper(shutdown);
+    helper_dismiss(&shutdown->helper);
     if (may_be_served && !shutdown->in_container)
         fork_unmounter(shutdown, UNMOUNT_SERVED);
     return STORAGE_PATIENCE_NS;
@@ -250,7 +264,7 @@ static int64_t unmount_served(struct shutdown *shutdown)
 
 static int64_t unmount_all(struct shutdown *shutdown)
 {
-    forget_helper(shutdown);
+    helper_dismiss(&shutdown->helper);
     if (!shutdown->in_container && fork_unmounter(shutdown, UNMOUNT_ALL) < 0)
         unmount_in_emergency();
     return STORAGE_PATIENCE_NS;
@@ -260,10 +274,10 @@ static int64_t unmount_all(struct shutdown *shutdown)
 static int64_t stop_replaced_feeder(struct shutdown *shutdown)
 {
     vector_each(struct service, service, &shutdown->supervisor->services) {
-        if (!shutdown->old_feeder && service->child.pid && is_watchdog_feeder(service) &&
-            binary_is_replaced(service->child.pid) && path_exists(service->def->argv[0])) {
+        if (!shutdown->old_feeder && leader_of(service) && is_watchdog_feeder(service) &&
+            binary_is_replaced(leader_of(service)) && path_exists(service->def->argv[0])) {
             shutdown->old_feeder = service;
-            service_handle(shutdown->supervisor, service, SERVICE_STOP);
+            service_handle(service, SERVICE_STOP);
         }
     }
     return KILL_PATIENCE_NS;
@@ -278,7 +292,7 @@ static int64_t leave_replaced_binary(struct shutdown *shutdown)
 {
     struct failure failure;
     if (shutdown->old_feeder)
-        service_handle(shutdown->supervisor, shutdown->old_feeder, SERVICE_START);
+        service_handle(shutdown->old_feeder, SERVICE_START);
     if (shutdown->in_container || !binary_is_replaced(1))
         return 0;
     AUTO_CLOSE int copy = copy_own_binary();
@@ -293,9 +307,9 @@ static unsigned signal_watchdog_feeders(const struct shutdown *shutdown, int num
 {
     unsigned count = 0;
     vector_each(struct service, service, &shutdown->supervisor->services)
-        if (service->child.pid && is_watchdog_feeder(service) &&
+        if (leader_of(service) && is_watchdog_feeder(service) &&
             after_prefix(shutdown->request, "shutdown"))
-            count += !number || kill(service->child.pid, number) == 0;
+            count += !number || kill(leader_of(service), number) == 0;
     return count;
 }
 
@@ -314,13 +328,13 @@ const struct phase shutdown_phases[] = {
     { NULL, at_once, .is_resumable = true },
     { begin_actions, actions_have_run, .is_resumable = true },
     { leave_message, helper_has_ended, .writes = "the misc partition" },
-    { terminate_processes, processes_are_gone, .spares_critical = true },
-    { abandon_order, processes_are_gone, .spares_critical = true },
+    { terminate_processes, services_have_stopped, .spares_critical = true },
+    { abandon_order, services_have_stopped, .spares_critical = true },
     { kill_processes, processes_stay_dead, .spares_critical = true },
     { begin_recording, all_is_recorded, .writes = "saving properties" },
     { unmount_served, helper_has_ended, .writes = "the storage that services provide" },
-    { terminate_processes, processes_are_gone },
-    { abandon_order, processes_are_gone },
+    { terminate_processes, services_have_stopped },
+    { abandon_order, services_have_stopped },
     { begin_saving, all_is_saved, .writes = "saving properties and logs" },
     { kill_processes, processes_stay_dead, .ends_helpers = true },
     { stop_replaced_feeder, replaced_feeder_is_gone },

@@ -24,7 +24,7 @@ static const struct shutdown *under_way;
 
 static int container_exit_status(const struct shutdown *shutdown)
 {
-    int status = shutdown->culprit ? shutdown->culprit->run.last_status : 0;
+    int status = shutdown->culprit ? shutdown->culprit->status : 0;
     if (shutdown->culprit)
         return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status) ?: EXIT_FAILURE;
     if (after_prefix(shutdown->request, "reboot"))
@@ -96,7 +96,7 @@ static void on_poll(struct timer *timer)
 
 static int64_t time_to_stop(const struct shutdown *shutdown, const struct service *service)
 {
-    const struct service_def *def = service->def;
+    const struct service_def *def = service_def_in_force(service);
     return MAX(def->stop_timeout_ns, shutdown->supervisor->closing_grace_ns) +
            service_def_program_time(def, PROGRAM_TO_STOP) +
            service_def_program_time(def, PROGRAM_AFTER_STOP);
@@ -140,10 +140,10 @@ int shutdown_request(struct shutdown *shutdown, const char *request, struct fail
     shutdown->phase = shutdown_phases;
     shutdown->supervisor->closing = true;
     vector_each(struct service, service, &shutdown->supervisor->services)
-        if (service->def->shutdown_critical)
-            graph_mark_needed_last(service->node);
+        if (service_def_in_force(service)->shutdown_critical)
+            graph_mark_needed_last(service_node_in_force(service));
     shutdown->poll.on_expiry = on_poll;
-    loop_set_timer(shutdown->loop, &shutdown->poll, 1);
+    loop_set_timer(shutdown->loop, &shutdown->poll, NEXT_TURN);
     shutdown->on_progress(shutdown);
     return 0;
 }
@@ -157,11 +157,10 @@ void shutdown_for_service(struct shutdown *shutdown, const struct service *servi
     if (shutdown->phase || (service->def->critical && store_equals(shutdown->store, name, "true")))
         return;
 
-    bool never_ran =
-        service->run.reason == REASON_CANNOT_START || service->run.reason == REASON_FAILED;
+    bool never_ran = service->result == RESULT_CANNOT_START || service->result == RESULT_PROGRAM;
     FORMAT(shutdown->cause, "service '%s' (%s:%u) %s; %s%s", service->def->name,
            service->def->origin.file, service->def->origin.line, why, never_ran ? "" : "it last ",
-           never_ran ? service_fault(service) : describe_exit(text, service->run.last_status));
+           never_ran ? service_fault(service) : describe_exit(text, service->status));
     log_fatal("%s", shutdown->cause);
     shutdown->culprit = service;
     shutdown_request(shutdown, request, &failure);

@@ -2,14 +2,14 @@
 #pragma once
 
 #include "init/action/runner.h"
-#include "init/service/keeper.h"
+#include "init/backend/backend.h"
 #include "init/storage/writeback.h"
 
 struct shutdown {
     struct loop *loop;
     struct property_store *store;
     struct runners *runners;
-    struct keeper *keeper;
+    struct backend *backend;
     struct supervisor *supervisor;
     bool in_container;
     void (*on_progress)(struct shutdown *shutdown);
@@ -30,7 +30,8 @@ struct shutdown {
     struct writeback writeback;
     struct service *old_feeder; /* which is restarted */
     struct timer poll;
-    struct child helper; /* of the present phase */
+    struct helper helper; /* of the present phase */
+    struct helper_kind helper_kind;
 };
 
 /* `request` is a value for sys.powerctl. The first one counts. */

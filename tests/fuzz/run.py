@@ -121,8 +121,8 @@ SEEDS = {
             (512, b"EFI PART"), (584, struct.pack("<QII", 2, 4, 128)), (1040, b"u" * 90)
         ),
     ],
-    "state": [(ROOT / "tests/unit/samples/state-1").read_bytes()],
-    "sources": [(ROOT / "tests/unit/samples/sources-1").read_bytes()],
+    "state": [path.read_bytes() for path in sorted(ROOT.glob("tests/unit/samples/state-*"))],
+    "sources": [path.read_bytes() for path in sorted(ROOT.glob("tests/unit/samples/sources-*"))],
     "area": [
         area_seed(),
         struct.pack("<13I", 1, 1, 256, 24, 24, 32, 1, 0, 0, 1, 32, 1, 32).ljust(256, b"\0"),

@@ -1,24 +1,26 @@
 #include "fuzz.h"
 #include "init/commands/tables.h"
+#include "init/pid1/inert_system.h"
 #include "init/pid1/replay.h"
 #include "init/rc/parser.h"
 #include "init/rc/sources.h"
 
-static int refuse_launch(struct service *service)
+static pid_t refuse_spawn(struct run *run, const struct spawn_order *order, struct failure *failure)
 {
-    (void)service;
-    return -EPERM;
+    (void)run, (void)order;
+    return fail_with(failure, -EPERM, "cannot start");
 }
 
 FUZZ(state)
 {
     static struct init init;
-    static struct service_effects effects = { .launch = refuse_launch, .now = now_ns };
+    struct service_system system = inert_system;
     struct replay replay = { .init = &init };
     struct failure failure;
+    system.spawn = refuse_spawn;
     init = (struct init){ .reader.diagnostics = fuzz_reader.diagnostics };
     require(area_writer_create(&init.store.writer, NULL, MIB) == 0 &&
-            init_assemble(&init, &effects) == 0 && (init.config = config_create(&all_commands)));
+            init_assemble(&init, &system) == 0 && (init.config = config_create(&all_commands)));
     require(config_parse(init.config, &fuzz_reader, "f", "on a\n start a\nservice a /a\n") == 0 &&
             init_bind_config(&init) == 0);
     buffer_append(&replay.journal, input->data, input->length);

@@ -39,6 +39,9 @@ on property:ro.property_service.version=2
     setprop test.booted 1
 """
 
+# `set -e` ignores the status of `! command`, so it counts only at the very end, or before `||`.
+IGNORED_NEGATION = re.compile(r"(^|[;\n]|&&|\b(do|then|else)\b)\s*! ((?!\|\|)[^;\n])*[;\n]\s*\S")
+
 Footprint = collections.namedtuple("Footprint", "descriptors kib")
 
 
@@ -186,6 +189,9 @@ class Guest:
         return status, self.agent.read(length).decode(errors="surrogateescape").removesuffix("\n")
 
     def run(self, command):
+        assert not IGNORED_NEGATION.search(
+            command
+        ), f"a '!' in {command!r} cannot fail; use holds()"
         status, output = self.attempt("set -e\n" + textwrap.dedent(command))
         assert status == 0, f"{command!r} exited with {status}: {output}"
         return output

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.x86_only
 
 @pytest.fixture(autouse=True)
 def without_the_outer_make(monkeypatch):
-    for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "ARCH", "SELINUX", "BUILD"):
+    for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "ARCH", "SELINUX", "BUILD", "LTO"):
         monkeypatch.delenv(name, raising=False)
 
 

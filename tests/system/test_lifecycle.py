@@ -322,9 +322,9 @@ def test_sockets_start_it_and_are_held_until_it_is_stopped(guest):
         pids.add(pid)
         guest.run(f"getprop --wait init.svc.answerer listening; {between}")
     assert len(pids) == 3
-    guest.run(
-        "stop --wait answerer; ! test -e /run/new/answerer; ! daemon ask tcp 7000; start --wait answerer; stop answerer"
-    )
+    guest.run("stop --wait answerer")
+    assert not guest.holds("test -e /run/new/answerer") and not guest.holds("daemon ask tcp 7000")
+    guest.run("start --wait answerer; stop answerer")
     assert "File exists" in guest.refused("start clobber")
 
 

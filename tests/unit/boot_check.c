@@ -3,9 +3,9 @@
 
 static const char *after(int seconds)
 {
-    judge_turn(&pretend.init);
+    judge_turn(&pretend);
     pretend_pass_time(seconds * SECOND);
-    judge_turn(&pretend.init);
+    judge_turn(&pretend);
     pretend_settle();
     return pretend_property("init.boot_check");
 }
@@ -18,8 +18,8 @@ static void start(const char *section)
            "events ${events:-+}g\non boot-failed\n setprop events ${events:-+}f\n",
            section);
     pretend_start(rc);
-    pretend.init.timeline.began_ns = pretend.now;
-    judge_turn(&pretend.init);
+    pretend.timeline.began_ns = world.now;
+    judge_turn(&pretend);
 }
 
 TEST(the_time_to_be_stable_starts_anew_at_a_restart_that_no_turn_has_seen)
@@ -29,7 +29,7 @@ TEST(the_time_to_be_stable_starts_anew_at_a_restart_that_no_turn_has_seen)
     pretend_trigger("go");
     assert_string_equal(after(9), "pending");
     pretend_exit("app", 1 << 8);
-    assert_int_equal(pretend_service("app")->run.state, SERVICE_RUNNING);
+    assert_true(service_is_running(pretend_service("app")));
     assert_string_equal(after(9), "pending");
     assert_string_equal(pretend_property("init.boot_check.reason"), "not stable: app");
     assert_string_equal(after(1), "good");

@@ -2,14 +2,14 @@
 
 #include "pretend.h"
 
-#define EXPECT(name, value) assert_string_equal(pretend_property(name), value)
+#define EXPECT_PROPERTY(name, value) assert_string_equal(pretend_property(name), value)
 #define DT "/proc/device-tree/firmware/android"
 
 static void import(void)
 {
     pretend_start("");
-    kernel_properties_import(&pretend.init.store, ".");
-    boot_properties_derive(&pretend.init.store);
+    kernel_properties_import(&pretend.store, ".");
+    boot_properties_derive(&pretend.store);
 }
 
 TEST(the_device_tree_beats_the_command_line_which_beats_bootconfig)
@@ -23,15 +23,15 @@ TEST(the_device_tree_beats_the_command_line_which_beats_bootconfig)
     given_file("/proc/bootconfig",
                "androidboot.mode = \"config\"\nandroidboot.list = \"a\", \"b c\"\n");
     import();
-    EXPECT("ro.hardware", "tree");
-    EXPECT("ro.boot.vendor.key", "v");
-    EXPECT("ro.boot.compatible", "(unset)");
-    EXPECT("ro.bootmode", "factory2");
-    EXPECT("ro.factorytest", "2");
-    EXPECT("ro.boot.x", "a b");
-    EXPECT("ro.boot.list", "a,b c");
-    EXPECT("ro.kernel.other", "(unset)");
-    EXPECT("ro.serialno", "(unset)");
+    EXPECT_PROPERTY("ro.hardware", "tree");
+    EXPECT_PROPERTY("ro.boot.vendor.key", "v");
+    EXPECT_PROPERTY("ro.boot.compatible", "(unset)");
+    EXPECT_PROPERTY("ro.bootmode", "factory2");
+    EXPECT_PROPERTY("ro.factorytest", "2");
+    EXPECT_PROPERTY("ro.boot.x", "a b");
+    EXPECT_PROPERTY("ro.boot.list", "a,b c");
+    EXPECT_PROPERTY("ro.kernel.other", "(unset)");
+    EXPECT_PROPERTY("ro.serialno", "(unset)");
 }
 
 TEST(cpuinfo_names_the_board_if_nothing_else_does)
@@ -40,7 +40,7 @@ TEST(cpuinfo_names_the_board_if_nothing_else_does)
     given_file(DT "/compatible", "other");
     given_file(DT "/hardware", "tree");
     import();
-    EXPECT("ro.hardware", "tunaboard");
-    EXPECT("ro.revision", "26");
-    EXPECT("ro.bootmode", "unknown");
+    EXPECT_PROPERTY("ro.hardware", "tunaboard");
+    EXPECT_PROPERTY("ro.revision", "26");
+    EXPECT_PROPERTY("ro.bootmode", "unknown");
 }

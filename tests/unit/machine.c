@@ -1,6 +1,5 @@
 #include "pretend.h"
 
-#define EXPECT(trace) assert_string_equal(pretend_trace(), trace)
 #define CRASH 11
 
 TEST(a_service_comes_back_a_period_after_its_last_start)
@@ -47,7 +46,7 @@ TEST(a_stop_cancels_a_pending_restart)
     pretend_set("ctl.start", "a");
     pretend_exit("a", CRASH);
     pretend_set("ctl.stop", "a");
-    assert_null(pretend.init.loop.earliest);
+    assert_null(pretend.loop.earliest);
     assert_string_equal(pretend_property("init.svc.a"), "stopped");
 }
 
@@ -151,11 +150,11 @@ TEST(services_that_restart_each_other_come_to_rest)
 TEST(a_shortage_is_retried_and_any_other_failure_is_final)
 {
     pretend_start(CLASS_EVENTS "service a /a\n class c\n");
-    pretend.launch_error = -ENOMEM;
+    world.launch_error = -ENOMEM;
     pretend_trigger("start");
-    pretend.launch_error = -ENOENT;
+    world.launch_error = -ENOENT;
     assert_string_equal(pretend_property("init.svc.a"), "restarting");
     pretend_pass_time(SECOND);
     assert_string_equal(pretend_property("init.svc.a"), "stopped");
-    assert_null(pretend.init.loop.earliest);
+    assert_null(pretend.loop.earliest);
 }

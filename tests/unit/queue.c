@@ -4,7 +4,7 @@
 
 static void sweep(void)
 {
-    queue_push(&pretend.init.queue, EVENT_SWEEP, "", "");
+    queue_push(&pretend.queue, EVENT_SWEEP, "", "");
     pretend_settle();
 }
 
@@ -55,7 +55,7 @@ TEST(wait_for_prop_pauses_the_queue_and_sees_a_passing_value)
     assert_string_equal(pretend_property("init.command"), "wait_for_prop p 1");
     assert_string_equal(pretend_property("init.action"), "a");
     assert_string_equal(pretend_property("log"), "(unset)");
-    store_set(&pretend.init.store, "p", "1", &failure);
+    store_set(&pretend.store, "p", "1", &failure);
     pretend_set("p", "2");
     assert_string_equal(pretend_property("log"), ":done");
     assert_string_equal(pretend_property("init.command"), "");
@@ -76,7 +76,7 @@ TEST(actions_that_trigger_themselves_come_to_an_end)
     sweep();
     pretend_trigger("once");
     pretend_trigger("twice");
-    assert_in_range(pretend.init.queue.history[1].runs, 1, 3 * QUEUED_EVENTS_MAX);
+    assert_in_range(pretend.queue.history[1].runs, 1, 3 * QUEUED_EVENTS_MAX);
     pretend_set("p", "x");
     pretend_trigger("later");
     assert_string_equal(pretend_property("log"), ":ok");
@@ -84,7 +84,7 @@ TEST(actions_that_trigger_themselves_come_to_an_end)
 
 TEST(a_flood_of_sets_leaves_room_for_named_events)
 {
-    struct queue *queue = &pretend.init.queue;
+    struct queue *queue = &pretend.queue;
     pretend_start("on property:p=*\n setprop q 1\n");
     sweep();
     for (int i = 0; i < 2 * QUEUED_EVENTS_MAX; i++)

@@ -27,12 +27,12 @@ def test_unit(name, kind, tmp_path):
             archive = vectors / f"{layout}.tar.gz"
             project.host_tool("tar", "--no-same-owner", "-xf", archive, "-C", tmp_path / layout)
     done = subprocess.run(
-        [project.ROOT / "build/unit/run", name],
+        [project.ROOT / os.environ.get("AINIT_UNIT", "build/unit") / "run", name],
         cwd=tmp_path,
         env=environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        timeout=300,
+        timeout=300 + int(environment.get("AINIT_SEEDS", 0)),
     )
     output = done.stdout.decode(errors="replace")
     assert done.returncode == 0 and "[  PASSED  ] 1 test(s)" in output, output

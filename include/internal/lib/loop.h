@@ -18,6 +18,9 @@ struct timer {
     struct timer *child, *sibling, *previous;
 };
 
+/* A deadline that has always passed: the timer expires once the present handler has returned. */
+#define NEXT_TURN ((int64_t)1)
+
 #define LOOP_BATCH 16
 #define LOOP_DISPOSALS 64
 
@@ -33,6 +36,8 @@ struct loop {
 
     /* Optional: told before each sleep, and before each turn's work. */
     void (*on_activity)(bool is_working);
+
+    struct helper *helpers; /* see helper.h */
 
     struct timer disposal;
     int disposed[LOOP_DISPOSALS];

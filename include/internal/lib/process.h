@@ -1,4 +1,4 @@
-/* Forked helpers, for work that may block. */
+/* Running other programs, and looking at processes and at this one. */
 #pragma once
 
 #include <sys/types.h>
@@ -8,22 +8,6 @@
 #include "lib/containers.h"
 #include "lib/failure.h"
 #include "lib/loop.h"
-
-/*
- * fork, with the child made a plain process: named `name`, with default signal handling, and with
- * no descriptor but 0 to 2, the log's and `keep` (-1 for none). Returns a pid, 0 or -errno.
- */
-pid_t helper_fork(const char *name, int keep);
-
-/*
- * The same with a packet socket between the two. The parent's end is put in `watch`, which must
- * have its callback, and watched. The child gets its end in `child_end`.
- */
-pid_t helper_start(const char *name, struct loop *loop, struct watch *watch, int *child_end);
-
-/* The same, and the child keeps one more descriptor. */
-pid_t helper_start_keeping(const char *name, struct loop *loop, struct watch *watch, int *child_end,
-                           int keep);
 
 struct tool {
     char *const *argv; /* a name without a slash is looked for on PATH, then in /system/bin */
@@ -42,6 +26,8 @@ int tool_run(const struct tool *tool, struct failure *failure);
 struct process_facts {
     char name[16];
     pid_t parent;
+    uid_t uid; /* the real one */
+    int64_t threads;
     bool is_alive; /* and no kernel thread */
 };
 

@@ -6,7 +6,7 @@
 
 #include "lib/containers.h"
 #include "lib/failure.h"
-#include "lib/loop.h"
+#include "lib/helper.h"
 
 #define PERSIST_DEFAULT_FOLDER "/data/property"
 /* next_boot.X is stored to become X in the next boot. */
@@ -66,8 +66,7 @@ struct persist {
     struct vector changes;
     size_t changes_in_flight;
     uint64_t last_ticket;
-    struct watch saver;
-    int saver_pid; /* 0 while there is none */
+    struct helper saver;
     struct timer kick;
 };
 
@@ -82,5 +81,6 @@ int persist_take_staged(struct persist *persist, struct persist_table *staged);
 uint64_t persist_request(struct persist *persist, const char *name, const char *value);
 /* Changes the table now, and saves it soon. */
 int persist_put(struct persist *persist, const char *name, const char *value);
+#define PERSIST_WORK "persistent properties are being saved"
 bool persist_is_busy(const struct persist *persist);
 void persist_free(struct persist *persist);

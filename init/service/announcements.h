@@ -1,9 +1,0 @@
-/* Children that wait until a daemon shows that it is ready, and then exit with 0. */
-#pragma once
-
-#include "init/rc/definition.h"
-
-/* Each returns a pid, or -errno. */
-pid_t announcement_await_line(int pipe);
-/* On the system bus, as the service would find it. */
-pid_t announcement_await_bus_name(const struct service_def *def, const struct vector *exports);
