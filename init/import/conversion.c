@@ -191,6 +191,9 @@ void lose_the_rest(struct conversion *conversion, const struct unit *unit)
     vector_each(struct setting_line, line, &unit->lines)
         if (!line->is_handled && !is_moot(line))
             lose(conversion, line, NULL);
+    if (unit->unread.file)
+        hold(conversion, &(struct setting_line){ unit->unread, "Unit", unit->name },
+             "a part of it cannot be read");
 }
 
 void conversion_free(struct conversion *conversion)

@@ -39,6 +39,39 @@ static char *next_line(struct line_cursor *cursor, struct origin *origin)
     return line;
 }
 
+/* An empty value for one key of such a family undoes the lines of all its keys. */
+static const char *family_of(const char *key)
+{
+    static const char *const starts[] = { "Condition", "Assert", "Listen" };
+    for (size_t i = 0; i < ARRAY_SIZE(starts); i++)
+        if (after_prefix(key, starts[i]))
+            return starts[i];
+    bool is_a_time = equal(key, "OnCalendar") || (after_prefix(key, "On") && ends_with(key, "Sec"));
+    return is_a_time ? "On" : NULL;
+}
+
+static void undo_family(struct unit *unit, const char *family)
+{
+    for (size_t i = unit->lines.count; i-- > 0;)
+        if (equal(family_of(((struct setting_line *)unit->lines.items[i])->key) ?: "", family))
+            vector_remove(&unit->lines, i);
+}
+
+static int add_setting(struct unit *unit, struct arena *arena, struct setting_line line)
+{
+    /* Nothing takes a requirement back. */
+    if (!*line.value &&
+        IS_ONE_OF(line.key, "Requires", "Requisite", "BindsTo", "RequiresMountsFor"))
+        return 0;
+    if (!*line.value && family_of(line.key))
+        undo_family(unit, family_of(line.key));
+    struct setting_line *setting = arena_alloc(arena, sizeof(*setting));
+    if (!setting || !vector_push(&unit->lines, setting))
+        return -ENOMEM;
+    *setting = line;
+    return 0;
+}
+
 int unit_parse(struct unit *unit, struct arena *arena, char *text, const char *file,
                struct diagnostics *diagnostics)
 {
@@ -55,14 +88,14 @@ int unit_parse(struct unit *unit, struct arena *arena, char *text, const char *f
             diagnose(diagnostics, SEVERITY_WARNING, origin,
                      line ? "too much text; the line is passed over"
                           : "expected KEY=VALUE; the line is passed over");
+            if (line)
+                unit->unread = origin;
             continue;
         }
         if (is_passed_over || after_prefix(key, "X-"))
             continue;
-        struct setting_line *setting = arena_alloc(arena, sizeof(*setting));
-        if (!setting || !vector_push(&unit->lines, setting))
+        if (add_setting(unit, arena, (struct setting_line){ origin, key, trim(line) }) < 0)
             return -ENOMEM;
-        *setting = (struct setting_line){ origin, key, trim(line) };
     }
     return 0;
 }
@@ -113,22 +146,38 @@ static int by_file_name(const void *a, const void *b)
     return strcmp(base_name(*(char *const *)a), base_name(*(char *const *)b));
 }
 
+/* The files in the folders that go with a unit's names. */
+struct additions {
+    struct unit *unit;
+    struct arena *arena;
+    const struct reader *reader;
+    struct vector drop_ins, requirements; /* paths */
+};
+
+/* As in systemd, what is missing or masked says nothing. */
+static void note_failure(struct unit *unit, const char *path, int error)
+{
+    if (error < 0 && error != -ENOENT && error != -ENOTDIR && error != -EISDIR && error != -EPERM)
+        unit->unread = (struct origin){ path, 1 };
+}
+
 /* Of two with one name, the one that is listed first counts. */
-static size_t list_drop_ins(const struct reader *reader, struct arena *arena, const char *name,
-                            struct vector *paths)
+static size_t list_files(struct additions *all, const char *name, const char *kind,
+                         const char *ending, struct vector *paths)
 {
     size_t known = paths->count;
     for (const char *const *folder = unit_folders; *folder; folder++) {
         char path[PATH_MAX], real_path[PATH_MAX];
         AUTO_STRINGS struct vector files = { 0 };
-        if (FORMAT(path, "%s/%s.d", *folder, name) &&
-            path_in_root(reader->root, path, real_path) == 0)
-            folder_list(real_path, &files);
+        if (FORMAT(path, "%s/%s.%s", *folder, name, kind) &&
+            path_in_root(all->reader->root, path, real_path) == 0 &&
+            folder_list(real_path, &files) == -EACCES)
+            note_failure(all->unit, arena_string(all->arena, path), -EACCES);
         vector_each(char, file, &files) {
-            bool is_wanted = ends_with(file, ".conf") && file[0] != '.';
+            bool is_wanted = ends_with(file, ending) && file[0] != '.';
             vector_each(char, other, paths)
                 is_wanted &= !equal(base_name(other), file);
-            char *whole = is_wanted ? arena_format(arena, "%s/%s", path, file) : NULL;
+            char *whole = is_wanted ? arena_format(all->arena, "%s/%s", path, file) : NULL;
             if (whole)
                 vector_push(paths, whole);
         }
@@ -136,25 +185,86 @@ static size_t list_drop_ins(const struct reader *reader, struct arena *arena, co
     return paths->count - known;
 }
 
-static int add_drop_ins(struct unit *unit, struct arena *arena, const struct reader *reader)
+static void list_additions(struct additions *all, const char *name)
+{
+    size_t count = list_files(all, name, "d", ".conf", &all->drop_ins) +
+                   list_files(all, name, "requires", "", &all->requirements);
+    if (count > 0 && template_of(name, (char[NAME_SIZE]){ 0 }))
+        all->unit->is_from_template = false;
+}
+
+/* Whether `name` is a link to the unit's file, and not meant for another instance. */
+static bool is_alias(const struct additions *all, const char *name, const char *real_name)
+{
+    char path[PATH_MAX], real_path[PATH_MAX], template[NAME_SIZE];
+    const char *own = all->unit->name;
+    bool is_instance = template_of(name, template);
+    if (is_instance && !equal(strchr(name, '@'), strchr(own, '@') ?: ""))
+        return false;
+    for (int tries = 0; tries <= is_instance; tries++)
+        for (const char *const *folder = unit_folders; *folder; folder++)
+            if (FORMAT(path, "%s/%s", *folder, tries ? template : name) &&
+                path_in_root(all->reader->root ?: "", path, real_path) == 0 &&
+                path_exists(real_path))
+                return equal(base_name(real_path), real_name);
+    return false;
+}
+
+/* Far fewer names have a folder than there are links, so the search starts from the folders. */
+static void list_additions_of_aliases(struct additions *all, const char *real_name)
+{
+    for (const char *const *folder = unit_folders; *folder; folder++) {
+        char real_path[PATH_MAX];
+        AUTO_STRINGS struct vector names = { 0 };
+        if (path_in_root(all->reader->root, *folder, real_path) == 0)
+            folder_list(real_path, &names);
+        vector_each(char, name, &names) {
+            if (!ends_with(name, ".d") && !ends_with(name, ".requires"))
+                continue;
+            *strrchr(name, '.') = '\0';
+            if (is_alias(all, name, real_name))
+                list_additions(all, name);
+        }
+    }
+}
+
+/* Such a link is what RequiredBy= in the other unit leaves. One to /dev/null masks it. */
+static int add_requirement(struct additions *all, const char *path)
+{
+    char real_path[PATH_MAX];
+    if (path_in_root(all->reader->root ?: "", path, real_path) == 0 &&
+        ends_with(real_path, "/dev/null"))
+        return 0;
+    return add_setting(all->unit, all->arena,
+                       (struct setting_line){ { path, 1 }, "Requires", base_name(path) });
+}
+
+static int add_drop_ins(struct unit *unit, struct arena *arena, const struct reader *reader,
+                        const char *real_name)
 {
     char other[NAME_SIZE];
-    struct vector paths = { 0 };
+    struct additions all = { unit, arena, reader };
     const char *name = unit->name, *suffix = strrchr(name, '.');
-    unit->is_from_template &= list_drop_ins(reader, arena, name, &paths) == 0;
+    list_additions(&all, name);
     if (template_of(name, other))
-        list_drop_ins(reader, arena, other, &paths);
+        list_additions(&all, other);
     for (size_t length = strcspn(name, "@"); length > 0; length--)
         if (name[length - 1] == '-' && FORMAT(other, "%.*s%s", (int)length, name, suffix))
-            list_drop_ins(reader, arena, other, &paths);
-    list_drop_ins(reader, arena, suffix + 1, &paths);
-    if (paths.count > 1)
-        qsort(paths.items, paths.count, sizeof(*paths.items), by_file_name);
+            list_additions(&all, other);
+    list_additions_of_aliases(&all, real_name);
+    list_additions(&all, suffix + 1);
+    if (all.drop_ins.count > 1)
+        qsort(all.drop_ins.items, all.drop_ins.count, sizeof(void *), by_file_name);
     int error = 0;
-    vector_each(char, path, &paths)
-        if (add_file(unit, arena, reader, path) == -ENOMEM)
-            error = -ENOMEM;
-    vector_free(&paths);
+    vector_each(char, path, &all.drop_ins) {
+        int result = add_file(unit, arena, reader, path);
+        note_failure(unit, path, result);
+        error = result == -ENOMEM ? result : error;
+    }
+    vector_each(char, path, &all.requirements)
+        error = error ?: add_requirement(&all, path);
+    vector_free(&all.drop_ins);
+    vector_free(&all.requirements);
     return error;
 }
 
@@ -175,7 +285,7 @@ int unit_load(struct unit *unit, struct arena *arena, const struct reader *reade
     else
         unit->name =
             arena_string(arena, ends_with(real_name, strrchr(name, '.')) ? real_name : name);
-    return unit->name ? add_drop_ins(unit, arena, reader) : -ENOMEM;
+    return unit->name ? add_drop_ins(unit, arena, reader, real_name) : -ENOMEM;
 }
 
 struct setting_line *unit_next(const struct unit *unit, const char *key,
@@ -213,9 +323,12 @@ const char *unit_value(const struct unit *unit, const char *key)
 
 bool unit_says_yes(const struct unit *unit, const char *key)
 {
+    static const char *const words[] = { "1", "yes", "y", "true", "t", "on" };
     const char *value = unit_value(unit, key);
-    return equal(value, "1") || !strcasecmp(value, "yes") || !strcasecmp(value, "true") ||
-           !strcasecmp(value, "on");
+    for (size_t i = 0; i < ARRAY_SIZE(words); i++)
+        if (!strcasecmp(value, words[i]))
+            return true;
+    return false;
 }
 
 static double seconds_in(const char *unit)

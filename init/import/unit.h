@@ -14,6 +14,7 @@ struct unit {
     const char *path;
     bool is_from_template; /* and nothing is said of this instance alone */
     struct vector lines;
+    struct origin unread; /* of a line or file that had to be passed over; no file if none */
 };
 
 /* Appends the settings in `text`, which is cut up and must last. */

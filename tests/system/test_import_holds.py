@@ -79,6 +79,38 @@ def test_a_mount_unit_is_waited_for_and_a_timers_service_is_not(tmp_path):
     assert needs == ["requires mount:/mnt/my-data"]
 
 
+def test_all_that_systemd_reads_of_a_unit_counts(tmp_path):
+    names = "aliased checked unmasked huge long".split()
+    units = {name: (JOB, None) for name in names} | {
+        "terse": (JOB + "DynamicUser=y\n", None),
+        "firm": ("[Unit]\nRequires=absent.service\nRequires=\n" + JOB, None),
+        "freed": ("[Unit]\nConditionFirstBoot=yes\nConditionPathExists=\n" + JOB, None),
+        "reset": (JOB, "[Timer]\nOnBootSec=1\nOnCalendar=\nOnActiveSec=60\n"),
+    }
+    files = {
+        f"{OWN}/other.service": ("aliased.service",),
+        f"{OWN}/other.service.d/a.conf": "[Service]\nUser=app\n",
+        f"{OWN}/checked.service.requires/idle.service": ("../idle.service",),
+        f"{OWN}/unmasked.service.requires/absent.service": ("/dev/null",),
+        f"{OWN}/huge.service.d/a.conf": "[Service]\nUser=app\n" + "#\n" * (3 << 20),
+        f"{OWN}/long.service.d/a.conf": "[Service]\nExecCondition=/test " + "a" * 9000,
+        f"{OWN}/line@.service": JOB,
+        f"{OWN}/wire@.service": ("line@.service",),
+        f"{OWN}/wire@a.service.d/a.conf": "[Service]\nUser=app\n",
+        f"{OWN}/multi-user.target.wants/line@a.service": ("../line@.service",),
+        f"{OWN}/multi-user.target.wants/line@b.service": ("../line@.service",),
+    }
+    imported(tmp_path, {**root_of(units), **files})
+
+    def having(line, *more):
+        return [name for name in [*units, *more] if line in lines_of(tmp_path, name)]
+
+    assert having(HOLD) == ["huge", "long", "terse", "firm"]
+    assert having("user app", "line@", "line@a", "line@b") == ["aliased", "line@a"]
+    assert having("requires idle") == ["checked"]
+    assert any(line.endswith(" first=60") for line in lines_of(tmp_path, "reset"))
+
+
 @pytest.mark.skipif(ARCH != platform.machine(), reason="it runs a release on the host")
 def test_check_warns_of_what_an_earlier_import_lost_until_it_is_repeated(tmp_path):
     def warned(*args):
