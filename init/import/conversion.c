@@ -145,7 +145,7 @@ bool setting_decides_on_a_run(const char *key)
            IS_ONE_OF(key, "ExecCondition", "Requisite", "Requires", "BindsTo", "requires",
                      "OnCalendar", "OnBootSec", "OnStartupSec", "OnActiveSec", "OnUnitActiveSec",
                      "OnUnitInactiveSec", "User", "Group", "SupplementaryGroups", "RootDirectory",
-                     "RootImage");
+                     "RootImage", "WorkingDirectory");
 }
 
 static void remark(struct conversion *conversion, const struct setting_line *line, const char *why,
@@ -162,7 +162,9 @@ static void remark(struct conversion *conversion, const struct setting_line *lin
 
 void lose(struct conversion *conversion, const struct setting_line *line, const char *why)
 {
-    remark(conversion, line, why, setting_decides_on_a_run(line->key));
+    /* Without its variable, a word such as ${CACHE}/ names another file. */
+    bool changes_a_command = conversion->uses_variables && after_prefix(line->key, "Environment");
+    remark(conversion, line, why, setting_decides_on_a_run(line->key) || changes_a_command);
 }
 
 void hold(struct conversion *conversion, const struct setting_line *line, const char *why)

@@ -24,7 +24,7 @@ static void warn(const struct imported *file, unsigned line, const char *setting
 static void warn_of_a_run(const struct imported *file, unsigned line, const char *setting)
 {
     if (!file->is_held)
-        warn(file, line, setting, "may run when, or as a user that, its unit would not");
+        warn(file, line, setting, "may run when, where or as whom its unit would not");
 }
 
 static void check_line(const struct imported *file, char *line, unsigned number)
@@ -93,6 +93,8 @@ static void check_unit(const struct imported *file, const char *name)
     unsigned line = file->def->origin.line;
     if (unit_load(&unit, &arena, &quiet, name) == 0) {
         check_prefixes(file, &unit);
+        if (*unit_value(&unit, "WorkingDirectory") == '-' && !file->def->directory)
+            warn_of_a_run(file, line, "WorkingDirectory=");
         if (unit_last(&unit, "Requisite"))
             warn_of_a_run(file, line, "the meaning of Requisite=");
         if (file->def->programs[PROGRAM_AFTER_STOP] &&

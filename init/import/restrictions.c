@@ -3,6 +3,7 @@
 
 #include "init/import/conversion.h"
 #include "init/rc/values.h"
+#include "lib/id_files.h"
 #include "lib/ids.h"
 #include "lib/strings.h"
 #include "lib/unit_words.h"
@@ -13,6 +14,28 @@
 static bool is_root(const char *user)
 {
     return IS_ONE_OF(user, "", "root", "0");
+}
+
+/* For a user whom /etc/passwd does not list, it is the group that has that name by custom. */
+static const char *own_group(const char *root, const char *user, char digits[DECIMAL_SIZE])
+{
+    enum {
+        UID_FIELD = 2,
+        GID_FIELD
+    };
+    AUTO_ID_FILE struct id_file users;
+    struct failure unused;
+    uint32_t id, own, namesake;
+    id_file_open(&users, root, "/etc/passwd");
+    const char *account = id_file_find(&users, user);
+    if (!account && ids_find_user(root, user, &id, &unused) == 0)
+        id_line_each(line, users.text)
+            if (!account && id_line_number(line, UID_FIELD, &own) && own == id)
+                account = line;
+    if (!account || !id_line_number(account, GID_FIELD, &own))
+        return equal(user, "nobody") ? "65534" : user;
+    bool is_namesake = ids_find_group(root, user, &namesake, &unused) == 0 && namesake == own;
+    return is_namesake ? user : format_decimal(digits, own);
 }
 
 /* Returns whether it runs as root. */
@@ -42,9 +65,12 @@ static bool convert_identity(struct conversion *conversion)
     }
     if (!*group && !has_more)
         return is_root(user);
-    /* A first group must be named, and a user's own has that user's name by custom. */
+    /* A first group must be named. */
+    char digits[DECIMAL_SIZE];
     line_begin(conversion, "group");
-    line_add(conversion, *group ? group : equal(user, "nobody") ? "65534" : *user ? user : "root");
+    line_add(conversion, *group  ? group
+                         : *user ? own_group(conversion->reader->root, user, digits)
+                                 : "root");
     unit_each(line, unit, "SupplementaryGroups")
         line_add_each(conversion, line->value);
     line_end(conversion, unit_last(unit, *group ? "Group" : "SupplementaryGroups"));

@@ -248,6 +248,8 @@ void convert_surroundings(struct conversion *conversion)
         line_add(conversion, directory->value + (directory->value[0] == '-'));
         if (directory->value[0] != '-' || exists_in_root(conversion->reader, directory->value + 1))
             line_end(conversion, directory);
+        else
+            lose(conversion, directory, "the root lacks that folder, but the device may have it");
     }
     if (unit_last(unit, "UMask"))
         copy(conversion, "UMask", "umask");

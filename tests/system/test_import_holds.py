@@ -20,6 +20,8 @@ HELD = {
     "requisite": ("[Unit]\nRequisite=idle.service\n" + JOB, None),
     "orphan": ("[Unit]\nRequires=absent.service\n" + JOB, None),
     "dynamic": (JOB + "DynamicUser=yes\n", None),
+    "homely": (JOB + "User=app\nWorkingDirectory=~\n", None),
+    "spooling": (JOB + "WorkingDirectory=-/data/spool\n", None),
     "nightly": (JOB, "[Timer]\nOnCalendar=03:00\n"),
     "unstarted": (JOB, "[Timer]\nOnUnitActiveSec=1h\n"),
     "seldom": (JOB, "[Unit]\nConditionACPower=yes\n[Timer]\nOnBootSec=1h\n"),
@@ -29,6 +31,7 @@ ALSO_HELD = {
     "updating": ("[Unit]\nRequisite=system-update.target\n" + JOB, None),
     "staged": ("[Unit]\nRequires=product.target\n" + JOB, None),
     "once": ("[Unit]\nConditionPathExists=!%S/once/\n" + JOB + "StateDirectory=once/db\n", None),
+    "vague": (JOB + "User=app\nEnvironment=A=%h/a\nExecStart=/bin/rm -r ${A}/\n", None),
     "pulling": ("[Unit]\nRequires=idle.service\n" + JOB, "[Timer]\nOnBootSec=1h\n"),
 }
 # Format 1 ran these as it does now.
@@ -36,6 +39,7 @@ FREE = {
     "plain": (JOB, None),
     "basic": ("[Unit]\nRequires=basic.target network.target\n" + JOB, None),
     "stamped": ("[Unit]\nConditionPathExists=!/var/lib/a/b\n" + JOB + "StateDirectory=a\n", None),
+    "named": (JOB + "Environment=NAME=%H\nWorkingDirectory=-/etc\n", None),
     "tested": ("[Unit]\nConditionPathExists=!/a\n" + JOB, None),
     "hourly": (JOB, "[Timer]\nOnBootSec=5min\nOnUnitActiveSec=1h\nRandomizedDelaySec=1\n"),
 }
@@ -77,6 +81,18 @@ def test_a_mount_unit_is_waited_for_and_a_timers_service_is_not(tmp_path):
     imported(tmp_path, {**root_of(units), **mounts})
     needs = [line for line in lines_of(tmp_path, "user") if line.startswith("requires")]
     assert needs == ["requires mount:/mnt/my-data"]
+
+
+def test_further_groups_leave_a_user_its_own_first_group(tmp_path):
+    expected = {"app": "100", "500": "100", "web": "web", "stranger": "stranger"}
+    units = {user: (JOB + f"User={user}\nSupplementaryGroups=video\n", None) for user in expected}
+    accounts = {
+        "etc/passwd": "app:x:500:100::/:/bin/sh\nweb:x:501:502::/:/bin/sh\n",
+        "etc/group": "users:x:100:\napp:x:600:\nweb:x:502:\n",
+    }
+    imported(tmp_path, {**root_of(units), **accounts})
+    for user, group in expected.items():
+        assert f"group {group} video" in lines_of(tmp_path, user)
 
 
 def test_all_that_systemd_reads_of_a_unit_counts(tmp_path):
