@@ -31,6 +31,13 @@ bool entry_needs_the_bus(const struct entry *entry)
     return equal(type, "dbus") || (!*type && *unit_value(&entry->unit, "BusName"));
 }
 
+const struct unit *entry_trigger(const struct entry *entry, size_t index)
+{
+    if (index < entry->sockets.count)
+        return entry->sockets.items[index];
+    return index == entry->sockets.count ? entry->timer : NULL;
+}
+
 static int load(struct catalog *catalog, struct unit *unit, const char *name, enum reason reason)
 {
     int error = vector_push(&catalog->units, unit)
@@ -114,6 +121,7 @@ static int add_trigger(struct catalog *catalog, const char *name, enum reason re
             return -ENOMEM;
     }
     entry->socket_is_enabled |= !is_timer;
+    entry->timer_is_enabled |= is_timer && reason != NEEDED;
     return 0;
 }
 
@@ -207,35 +215,49 @@ static bool socket_is_enabled(const struct catalog *catalog, const char *name)
     return false;
 }
 
+/* `unit` is the entry's service, or one that triggers it. */
+static int add_named_by(struct catalog *catalog, struct entry *entry, const struct unit *unit,
+                        const char *key)
+{
+    AUTO_BUFFER struct buffer word = { 0 };
+    AUTO_BUFFER struct buffer name = { 0 };
+    struct conversion context = { catalog->reader, &entry->unit };
+    int error = 0;
+    unit_each(line, unit, key) {
+        for (const char *rest = line->value; error == 0 && unit_word_next(&rest, &word);
+             buffer_truncate(&name, 0)) {
+            if (!expand_specifiers(&context, buffer_text(&word), &name) || !name.data ||
+                strchr(name.data, '%') ||
+                (equal(key, "Also") && !ends_with(name.data, ".socket")) ||
+                (error = add(catalog, name.data, NEEDED)) < 0)
+                continue;
+            struct entry *other = map_get(&catalog->by_name, name.data);
+            if (other && equal(key, "Wants") && ends_with(name.data, ".service"))
+                other->is_enabled |= entry->is_enabled;
+            if (other && !equal(key, "Requisite") && ends_with(name.data, ".timer"))
+                other->timer_is_enabled |= entry->is_enabled;
+        }
+    }
+    return error;
+}
+
 static int add_needs(struct catalog *catalog, struct entry *entry)
 {
     static const char *const keys[] = { "Requires", "Requisite", "BindsTo",
                                         "Sockets",  "Wants",     "Also" };
-    AUTO_BUFFER struct buffer word = { 0 };
     AUTO_BUFFER struct buffer name = { 0 };
-    struct conversion context = { catalog->reader, &entry->unit };
+    const struct unit *trigger;
     int error = entry_needs_the_bus(entry) ? add(catalog, "dbus.service", NEEDED) : 0;
-    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-        unit_each(line, &entry->unit, keys[i]) {
-            for (const char *rest = line->value; error == 0 && unit_word_next(&rest, &word);
-                 buffer_truncate(&name, 0)) {
-                if (!expand_specifiers(&context, buffer_text(&word), &name) || !name.data ||
-                    strchr(name.data, '%') ||
-                    (equal(keys[i], "Also") && !ends_with(name.data, ".socket")) ||
-                    (error = add(catalog, name.data, NEEDED)) < 0)
-                    continue;
-                struct entry *other = map_get(&catalog->by_name, name.data);
-                if (other && equal(keys[i], "Wants") && ends_with(name.data, ".service"))
-                    other->is_enabled |= entry->is_enabled;
-            }
-        }
-    }
+    for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
+        error = error ?: add_named_by(catalog, entry, &entry->unit, keys[i]);
     buffer_printf(&name, "%.*s.socket", (int)(strrchr(entry->unit.name, '.') - entry->unit.name),
                   entry->unit.name);
-    return error
-               ?: socket_is_enabled(catalog, buffer_text(&name))
-                  ? error ?: add(catalog, name.data, NEEDED)
-                  : 0;
+    if (error == 0 && socket_is_enabled(catalog, buffer_text(&name)))
+        error = add(catalog, name.data, NEEDED);
+    for (size_t i = 0; error == 0 && (trigger = entry_trigger(entry, i)); i++)
+        error = add_named_by(catalog, entry, trigger, "Requires")
+                    ?: add_named_by(catalog, entry, trigger, "BindsTo");
+    return error;
 }
 
 int catalog_complete(struct catalog *catalog)

@@ -8,6 +8,7 @@ struct entry {
     const char *name; /* as an rc service */
     bool is_enabled;
     bool socket_is_enabled;
+    bool timer_is_enabled; /* and not merely needed by a unit that starts later, or never */
     struct vector sockets; /* of struct unit */
     struct unit *timer;
     const struct unit *further_timer; /* a service has room for one */
@@ -31,3 +32,5 @@ void catalog_free(struct catalog *catalog);
 /* Whether it is part of systemd itself, or does what ainit does. */
 bool unit_is_systemds_own(const char *name);
 bool entry_needs_the_bus(const struct entry *entry);
+/* Its sockets, and then its timer. NULL after the last. */
+const struct unit *entry_trigger(const struct entry *entry, size_t index);

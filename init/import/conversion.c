@@ -142,10 +142,10 @@ static bool restricts(const char *key)
 bool setting_decides_on_a_run(const char *key)
 {
     return after_prefix(key, "Condition") || after_prefix(key, "Assert") ||
-           IS_ONE_OF(key, "ExecCondition", "Requisite", "Requires", "BindsTo", "requires",
-                     "OnCalendar", "OnBootSec", "OnStartupSec", "OnActiveSec", "OnUnitActiveSec",
-                     "OnUnitInactiveSec", "User", "Group", "SupplementaryGroups", "RootDirectory",
-                     "RootImage", "WorkingDirectory");
+           IS_ONE_OF(key, "ExecCondition", "Requisite", "Requires", "BindsTo", "RequiresMountsFor",
+                     "requires", "OnCalendar", "OnBootSec", "OnStartupSec", "OnActiveSec",
+                     "OnUnitActiveSec", "OnUnitInactiveSec", "User", "Group", "SupplementaryGroups",
+                     "RootDirectory", "RootImage", "WorkingDirectory");
 }
 
 static void remark(struct conversion *conversion, const struct setting_line *line, const char *why,

@@ -2,6 +2,7 @@
 
 #include "init/import/conversion.h"
 #include "init/import/rc_writer.h"
+#include "lib/clock.h"
 #include "lib/strings.h"
 
 #define ADVICE "; run 'initctl import' again, or mend the file if you have edited it"
@@ -95,6 +96,9 @@ static void check_unit(const struct imported *file, const char *name)
         check_prefixes(file, &unit);
         if (*unit_value(&unit, "WorkingDirectory") == '-' && !file->def->directory)
             warn_of_a_run(file, line, "WorkingDirectory=");
+        if (file->def->period_ns && file->def->period_ns < INT32_MAX * SECOND &&
+            unit_says_yes(&unit, "RemainAfterExit"))
+            warn_of_a_run(file, line, "RemainAfterExit=");
         if (unit_last(&unit, "Requisite"))
             warn_of_a_run(file, line, "the meaning of Requisite=");
         if (file->def->programs[PROGRAM_AFTER_STOP] &&

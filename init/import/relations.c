@@ -82,6 +82,16 @@ static bool target_can_be_dropped(const char *unit, bool must_be_active)
                      "time-sync.target", "rpcbind.target", "syslog.target", "getty.target");
 }
 
+/* Those of systemd's own that stand for something which ainit neither does nor waits for. */
+static bool is_a_guard_of_systemds(const char *unit)
+{
+    return after_prefix(unit, "systemd-cryptsetup@") ||
+           after_prefix(unit, "systemd-veritysetup@") ||
+           after_prefix(unit, "systemd-integritysetup@") ||
+           IS_ONE_OF(unit, "systemd-time-wait-sync.service",
+                     "systemd-boot-check-no-failures.service");
+}
+
 /* Such a service is started at boot only to wait, and `requires` would start the other one then. */
 static bool starts_by_a_trigger(const struct entry *entry)
 {
@@ -98,11 +108,16 @@ static void relate(struct relations *relations, const struct setting_line *line,
                             : name && !strchr(name, '%');
     if (other == relations->entry || (name && equal(name, relations->entry->name)))
         return;
-    /* A timer that has been imported is always active, and that says nothing of its service. */
-    if (other && ends_with(unit, ".timer"))
+    /* That a timer is active says nothing of its service. */
+    if (other && ends_with(unit, ".timer")) {
+        if (equal(line->key, "Requisite") && !other->timer_is_enabled)
+            lose(relations->conversion, line, "that timer is not enabled");
         return;
-    if (requires && ends_with(unit, ".target") &&
-        !target_can_be_dropped(unit, equal(line->key, "Requisite")))
+    }
+    if (requires && is_a_guard_of_systemds(unit))
+        lose(relations->conversion, line, "that is a part of systemd");
+    else if (requires && ends_with(unit, ".target") &&
+             !target_can_be_dropped(unit, equal(line->key, "Requisite")))
         lose(relations->conversion, line, "that target may never be reached");
     else if (equal(line->key, "Requisite") && !is_started && !unit_is_systemds_own(unit))
         lose(relations->conversion, line, "'requires' would start that unit");
@@ -185,6 +200,25 @@ static void put(struct conversion *conversion, const char *keyword, struct buffe
     buffer_free(words);
 }
 
+static void relate_each(struct relations *relations, const struct unit *unit, const char *key)
+{
+    AUTO_BUFFER struct buffer name = { 0 };
+    char word[PATH_MAX];
+    unit_each(line, unit, key) {
+        /* Not as words: a backslash in a unit's name is part of it. */
+        for (const char *rest = line->value; *(rest += strspn(rest, " \t"));
+             rest += strcspn(rest, " \t"), buffer_truncate(&name, 0)) {
+            FORMAT(word, "%.*s", (int)strcspn(rest, " \t"), rest);
+            if (!expand_specifiers(relations->conversion, word, &name))
+                lose(relations->conversion, line, NULL);
+            else if (equal(key, "RequiresMountsFor"))
+                require_mounts_for(relations, buffer_text(&name));
+            else
+                relate(relations, line, buffer_text(&name));
+        }
+    }
+}
+
 void convert_relations(struct conversion *conversion, const struct catalog *catalog,
                        const struct entry *entry)
 {
@@ -192,24 +226,17 @@ void convert_relations(struct conversion *conversion, const struct catalog *cata
                                         "After",    "Before",    "Conflicts", "PartOf",
                                         "Wants",    "Sockets" };
     struct relations relations = { conversion, catalog, entry };
-    AUTO_BUFFER struct buffer name = { 0 };
+    const struct unit *trigger;
     char bus[PATH_MAX];
     if (entry_needs_the_bus(entry) && service_called(&relations, "dbus.service", bus))
         add_once(&relations.requires, "dbus");
-    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-        unit_each(line, conversion->unit, keys[i]) {
-            /* Not as words: a backslash in a unit's name is part of it. */
-            for (const char *rest = line->value; *(rest += strspn(rest, " \t"));
-                 rest += strcspn(rest, " \t"), buffer_truncate(&name, 0)) {
-                FORMAT(bus, "%.*s", (int)strcspn(rest, " \t"), rest);
-                if (!expand_specifiers(conversion, bus, &name))
-                    lose(conversion, line, NULL);
-                else if (equal(keys[i], "RequiresMountsFor"))
-                    require_mounts_for(&relations, buffer_text(&name));
-                else
-                    relate(&relations, line, buffer_text(&name));
-            }
-        }
+    for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
+        relate_each(&relations, conversion->unit, keys[i]);
+    /* Without what it requires, a socket or timer would not start the service. */
+    for (size_t i = 0; (trigger = entry_trigger(entry, i)); i++) {
+        relate_each(&relations, trigger, "Requires");
+        relate_each(&relations, trigger, "BindsTo");
+        relate_each(&relations, trigger, "RequiresMountsFor");
     }
     follow_the_logger(&relations);
     put(conversion, "requires", &relations.requires);

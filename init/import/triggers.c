@@ -41,11 +41,11 @@ static bool convert_listen(struct conversion *conversion, const struct unit *soc
     return line_end(conversion, line);
 }
 
-/* Its place among the others is that of its service. */
+/* Its place among the others is that of its service, which takes over its requirements. */
 static void pass_over_order(const struct unit *unit)
 {
-    static const char *const keys[] = { "Before", "After",    "PartOf", "Conflicts",
-                                        "Wants",  "Requires", "BindsTo" };
+    static const char *const keys[] = { "Before", "After",    "PartOf",  "Conflicts",
+                                        "Wants",  "Requires", "BindsTo", "RequiresMountsFor" };
     for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
         unit_last(unit, keys[i]);
 }
@@ -142,6 +142,8 @@ bool convert_timer(struct conversion *conversion, const struct unit *timer, bool
     else if (period && !first)
         lose(conversion, period,
              "it counts from the service's last run, and nothing starts the first");
+    if (period && unit_says_yes(conversion->unit, "RemainAfterExit"))
+        lose(conversion, period, "with RemainAfterExit=, the timer starts it only once");
     unit_each(line, timer, "OnCalendar") {
         int64_t ns = calendar_period(line->value);
         lose(conversion, line,

@@ -25,6 +25,10 @@ bool entry_convert(const struct catalog *catalog, const struct entry *entry, str
         return false;
     }
     bool is_periodic = entry->timer && convert_timer(&conversion, entry->timer, entry->is_enabled);
+    if (is_periodic && !entry->timer_is_enabled)
+        hold(&conversion,
+             &(struct setting_line){ { entry->timer->path, 1 }, "Unit", entry->unit.name },
+             "its timer is not enabled, and would count from the start of a unit that needs it");
     if (entry->further_timer)
         hold(&conversion,
              &(struct setting_line){ { entry->further_timer->path, 1 }, "Unit", entry->unit.name },

@@ -24,6 +24,7 @@ HELD = {
     "spooling": (JOB + "WorkingDirectory=-/data/spool\n", None),
     "nightly": (JOB, "[Timer]\nOnCalendar=03:00\n"),
     "unstarted": (JOB, "[Timer]\nOnUnitActiveSec=1h\n"),
+    "remaining": (JOB + "RemainAfterExit=yes\n", "[Timer]\nOnBootSec=1\nOnUnitActiveSec=1h\n"),
     "seldom": (JOB, "[Unit]\nConditionACPower=yes\n[Timer]\nOnBootSec=1h\n"),
 }
 # Format 1 lost these in ways that `check` cannot tell from its files.
@@ -32,6 +33,8 @@ ALSO_HELD = {
     "staged": ("[Unit]\nRequires=product.target\n" + JOB, None),
     "once": ("[Unit]\nConditionPathExists=!%S/once/\n" + JOB + "StateDirectory=once/db\n", None),
     "vague": (JOB + "User=app\nEnvironment=A=%h/a\nExecStart=/bin/rm -r ${A}/\n", None),
+    "unlocked": ("[Unit]\nRequires=systemd-cryptsetup@data.service\n" + JOB, None),
+    "stranded": (JOB, "[Unit]\nRequires=absent.service\n[Timer]\nOnBootSec=1h\n"),
     "pulling": ("[Unit]\nRequires=idle.service\n" + JOB, "[Timer]\nOnBootSec=1h\n"),
 }
 # Format 1 ran these as it does now.
@@ -40,6 +43,10 @@ FREE = {
     "basic": ("[Unit]\nRequires=basic.target network.target\n" + JOB, None),
     "stamped": ("[Unit]\nConditionPathExists=!/var/lib/a/b\n" + JOB + "StateDirectory=a\n", None),
     "named": (JOB + "Environment=NAME=%H\nWorkingDirectory=-/etc\n", None),
+    "late": (
+        JOB + "RemainAfterExit=yes\n",
+        "[Unit]\nRequires=late.service\n[Timer]\nOnBootSec=1\n",
+    ),
     "tested": ("[Unit]\nConditionPathExists=!/a\n" + JOB, None),
     "hourly": (JOB, "[Timer]\nOnBootSec=5min\nOnUnitActiveSec=1h\nRandomizedDelaySec=1\n"),
 }
@@ -81,6 +88,22 @@ def test_a_mount_unit_is_waited_for_and_a_timers_service_is_not(tmp_path):
     imported(tmp_path, {**root_of(units), **mounts})
     needs = [line for line in lines_of(tmp_path, "user") if line.startswith("requires")]
     assert needs == ["requires mount:/mnt/my-data"]
+
+
+def test_a_timer_keeps_its_requirements_and_counts_only_if_the_boot_starts_it(tmp_path):
+    hourly = "[Timer]\nOnActiveSec=1h\n"
+    units = {
+        "backup": (JOB, "[Unit]\nBindsTo=dev-sda.device\nRequires=mnt.mount\n" + hourly),
+        "early": ("[Unit]\nWants=a.timer\n" + JOB, None),
+        "later": ("[Unit]\nWants=b.timer\n" + JOB, hourly),
+        "asking": ("[Unit]\nRequisite=c.timer\n" + JOB, None),
+    }
+    files = {f"{OWN}/{name}.service": JOB for name in "abc"}
+    files |= {f"{OWN}/{name}.timer": hourly for name in "abc"}
+    imported(tmp_path, {**root_of(units), **files})
+    assert "requires mount:/mnt path:/dev/sda" in lines_of(tmp_path, "backup")
+    held = [name for name in [*units, *"abc"] if HOLD in lines_of(tmp_path, name)]
+    assert held == ["asking", "b", "c"]
 
 
 def test_further_groups_leave_a_user_its_own_first_group(tmp_path):
