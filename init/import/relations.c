@@ -55,6 +55,9 @@ static bool require_file(struct relations *relations, const char *unit)
                *escaped = interface ?: unit;
     if (!ends_with(unit, ".mount") && !ends_with(unit, ".device"))
         return false;
+    /* That is the root. */
+    if (equal(unit, "-.mount"))
+        return true;
     unit_name_unescape(escaped, (size_t)(strrchr(escaped, '.') - escaped), &path);
     FORMAT(word, "%s:%s/%s", ends_with(unit, ".mount") ? "mount" : "path",
            interface ? "/sys/class/net" : "", buffer_text(&path));

@@ -93,7 +93,7 @@ def test_a_mount_unit_is_waited_for_and_a_timers_service_is_not(tmp_path):
 def test_a_timer_keeps_its_requirements_and_counts_only_if_the_boot_starts_it(tmp_path):
     hourly = "[Timer]\nOnActiveSec=1h\n"
     units = {
-        "backup": (JOB, "[Unit]\nBindsTo=dev-sda.device\nRequires=mnt.mount\n" + hourly),
+        "backup": (JOB, "[Unit]\nBindsTo=dev-sda.device\nRequires=-.mount mnt.mount\n" + hourly),
         "early": ("[Unit]\nWants=a.timer\n" + JOB, None),
         "later": ("[Unit]\nWants=b.timer\n" + JOB, hourly),
         "asking": ("[Unit]\nRequisite=c.timer\n" + JOB, None),
