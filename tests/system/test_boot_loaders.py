@@ -17,6 +17,7 @@ FOLDER = "/usr/share/ainit/boot-loaders"
 PACKAGES = ["libubootenv-tool", "grub-common"]
 TRIAL = "upgrade_available=1 bootlimit=3 bootcount="
 SETTLED = "upgrade_available=0 bootlimit=3 bootcount=0"
+FALLEN_BACK = "upgrade_available=0 bootlimit=3 bootcount=4"
 STAYS, ROLLS_BACK = "nothing to fall back to", "rolling back"
 
 # The loader, the verdict, the variables before, those that change, and what is said.
@@ -34,6 +35,8 @@ CASES = [
     ("swupdate", "failed", SETTLED + " ustate=2", "", STAYS),
     ("swupdate", "good", TRIAL + "0 ustate=1", "", ""),
     ("swupdate", "good", TRIAL + "4 ustate=1", "ustate=3", ""),
+    ("swupdate", "good", FALLEN_BACK + " ustate=1", "bootcount=0 ustate=3", ""),
+    ("swupdate", "failed", FALLEN_BACK + " ustate=1", "ustate=3", STAYS),
     ("swupdate", "failed", TRIAL + "1 ustate=2", "bootcount=4 ustate=3", ROLLS_BACK),
     ("swupdate", "failed", "ustate=1", "ustate=3", ROLLS_BACK),
     ("swupdate", "failed", "ustate=3", "", STAYS),
