@@ -227,8 +227,7 @@ int security_label_of_file(const char *path, char label[LABEL_SIZE])
     return take_label(result, found, label);
 }
 
-enum security_verdict security_check_set(const char *source, const char *target,
-                                         const char *details)
+enum security_answer security_check_set(const char *source, const char *target, const char *details)
 {
     static struct log_limit limit;
     if (!security_is_active() ||

@@ -197,29 +197,30 @@ static int filter_by_rules(struct tree_walk *walk, const struct tree_entry *entr
 
 static int relabel_entry(struct tree_walk *walk, const struct tree_entry *entry)
 {
-    struct relabelling *job = CONTAINER_OF(walk, struct relabelling, walk);
+    struct relabelling *relabelling = CONTAINER_OF(walk, struct relabelling, walk);
     const char *path = entry->path;
     if (entry->depth == 0)
-        job->device = entry->status.st_dev;
+        relabelling->device = entry->status.st_dev;
     /* A subvolume counts as another file system, though it is no mount. */
-    if (S_ISDIR(entry->status.st_mode) && entry->status.st_dev != job->device &&
+    if (S_ISDIR(entry->status.st_mode) && entry->status.st_dev != relabelling->device &&
         !walk->crosses_mounts)
         return TREE_SKIP;
     int error = apply_label(entry->fd, path, NULL, entry->status.st_mode);
-    if (error < 0 && job->error == 0)
-        job->error = fail_with(job->failure, error, "cannot label %s", path);
-    if (!(job->flags & RELABEL_RECURSIVELY) || holds_data_of_apps(path) ||
-        ((job->flags & RELABEL_SKIP_CE) && after_prefix(path, "/data/") && ends_with(path, "_ce")))
+    if (error < 0 && relabelling->error == 0)
+        relabelling->error = fail_with(relabelling->failure, error, "cannot label %s", path);
+    if (!(relabelling->flags & RELABEL_RECURSIVELY) || holds_data_of_apps(path) ||
+        ((relabelling->flags & RELABEL_SKIP_CE) && after_prefix(path, "/data/") &&
+         ends_with(path, "_ce")))
         return TREE_SKIP;
     return TREE_GO_ON;
 }
 
 int security_relabel_tree(const char *path, unsigned flags, struct failure *failure)
 {
-    struct relabelling job = { { filter_by_rules, relabel_entry,
-                                 .crosses_mounts = flags & RELABEL_ACROSS_MOUNTS },
-                               flags,
-                               .failure = failure };
+    struct relabelling relabelling = { { filter_by_rules, relabel_entry,
+                                         .crosses_mounts = flags & RELABEL_ACROSS_MOUNTS },
+                                       flags,
+                                       .failure = failure };
     char top[PATH_MAX];
     struct stat status;
     if (!security_is_active())
@@ -228,11 +229,11 @@ int security_relabel_tree(const char *path, unsigned flags, struct failure *fail
     if (lstat(path, &status) < 0 ||
         (S_ISLNK(status.st_mode) ? !COPY(top, path) : !realpath(path, top)))
         return fail_errno(failure, "cannot label %s", path);
-    int error = tree_walk(&job.walk, AT_FDCWD, top);
+    int error = tree_walk(&relabelling.walk, AT_FDCWD, top);
     /* A policy may keep this domain out of a folder on purpose. */
-    if (job.error < 0 || error == -EACCES)
-        return job.error;
-    return explain(failure, error, "cannot label %s", job.walk.failed_path);
+    if (relabelling.error < 0 || error == -EACCES)
+        return relabelling.error;
+    return explain(failure, error, "cannot label %s", relabelling.walk.failed_path);
 }
 
 #endif

@@ -125,8 +125,7 @@ int security_label_of_peer(int socket, char label[LABEL_SIZE])
 {
     return -ENOPROTOOPT;
 }
-enum security_verdict security_check_set(const char *source, const char *target,
-                                         const char *details)
+enum security_answer security_check_set(const char *source, const char *target, const char *details)
 {
     return SECURITY_NO_OPINION;
 }

@@ -5,8 +5,8 @@
 #include "lib/strings.h"
 #include "property/store.h"
 
-static enum security_verdict ask_policy(struct property_store *store, const struct ucred *caller,
-                                        const char *label, const char *name, bool audits)
+static enum security_answer ask_policy(struct property_store *store, const struct ucred *caller,
+                                       const char *label, const char *name, bool audits)
 {
     char details[256];
     FORMAT(details, "property=%.160s pid=%d uid=%u gid=%u", name, caller->pid, caller->uid,
@@ -16,9 +16,9 @@ static enum security_verdict ask_policy(struct property_store *store, const stru
 }
 
 /* A request is looked up as ctl.VERB$SERVICE. Older policies know it as ctl.SERVICE. */
-static enum security_verdict ask_policy_about_control(struct property_store *store,
-                                                      const struct ucred *caller, const char *label,
-                                                      const char *name, const char *service)
+static enum security_answer ask_policy_about_control(struct property_store *store,
+                                                     const struct ucred *caller, const char *label,
+                                                     const char *name, const char *service)
 {
     char key[PROPERTY_NAME_MAX + 1];
     FORMAT(key, "ctl.%s", service);
@@ -32,15 +32,15 @@ static enum security_verdict ask_policy_about_control(struct property_store *sto
 static bool permits_name(struct property_store *store, const struct ucred *caller,
                          const char *label, const char *name, const char *value)
 {
-    enum security_verdict verdict = SECURITY_NO_OPINION;
+    enum security_answer answer = SECURITY_NO_OPINION;
     if (security_is_active())
-        verdict = after_prefix(name, "ctl.")
-                      ? ask_policy_about_control(store, caller, label, name, value)
-                      : ask_policy(store, caller, label, name, true);
-    if (verdict == SECURITY_ALLOWED || verdict == SECURITY_DENIED)
-        return verdict == SECURITY_ALLOWED;
+        answer = after_prefix(name, "ctl.")
+                     ? ask_policy_about_control(store, caller, label, name, value)
+                     : ask_policy(store, caller, label, name, true);
+    if (answer == SECURITY_ALLOWED || answer == SECURITY_DENIED)
+        return answer == SECURITY_ALLOWED;
     if (store->android_release && security_is_active() &&
-        (verdict == SECURITY_TOLERATED || !security_is_enforcing()))
+        (answer == SECURITY_TOLERATED || !security_is_enforcing()))
         return true;
     return caller->uid == 0 || caller->uid == geteuid() ||
            rules_grant(&store->rules, name, value, caller->uid, caller->gid);

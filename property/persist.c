@@ -15,7 +15,7 @@ struct save_result {
 static void kick(struct persist *persist)
 {
     if (!persist->saver.pid && (persist->changes.count > 0 || persist->chores.rewrite))
-        loop_set_timer(persist->loop, &persist->kick, 1);
+        loop_set_timer(persist->loop, &persist->kick, NEXT_TURN);
 }
 
 static void finish_save(struct persist *persist, int error)

@@ -45,7 +45,7 @@ $(UNIT)/run: $(UNIT_OBJECTS)
 WRAPPED := malloc calloc realloc strdup strndup mmap fork raw_clone open openat memfd_create pipe2 \
 	socket socketpair accept4 write pwrite _exit
 INJECTING_OBJECTS := $(patsubst %.c,$(UNIT)/%.o,$(SOURCES) tests/inject/wrappers.c)
-$(patsubst %,$(UNIT)/init/process/%.o,child spawn plan): SANITIZE := -O1 -g
+$(patsubst %,$(UNIT)/init/process/%.o,child spawn child_setup): SANITIZE := -O1 -g
 
 $(UNIT)/injecting-init: $(INJECTING_OBJECTS)
 	$(call SAY,LINK)

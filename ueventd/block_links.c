@@ -11,7 +11,7 @@
 #include "ueventd/block.h"
 
 #define NAME_SIZE 256
-#define ATTRIBUTE_PATIENCE_NS SECOND
+#define ATTRIBUTE_TIMEOUT_NS SECOND
 #define MEDIUM_POLL_MS "2000"
 
 /* The controller that a disk hangs off. */
@@ -185,7 +185,7 @@ static void list_probed_links(const struct manager *manager, const struct uevent
         /* Some kernels announce the device before its attributes are there. */
         char path[PATH_MAX];
         FORMAT(path, "/sys%s/dm/name", devpath);
-        path_wait(path, ATTRIBUTE_PATIENCE_NS);
+        path_wait(path, ATTRIBUTE_TIMEOUT_NS);
         add_escaped_link(links, "/dev/block/mapper", attribute_of(devpath, "dm/name", value));
         add_escaped_link(links, "/dev/mapper", value);
         add_escaped_link(links, "/dev/block/mapper/by-uuid",

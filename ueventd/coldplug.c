@@ -158,7 +158,7 @@ void devices_populate_once(const struct reader *reader)
     manager.is_linux = !android_release_of(reader);
     links_adopt(&manager);
     manager_scan(&manager);
-    errands_run_now(&manager.module_loads);
+    batch_run_now(&manager.module_loads);
     disk_probes_run_now(&manager);
     link_claims_free(&manager);
     registry_free(&manager);

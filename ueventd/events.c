@@ -3,52 +3,52 @@
 #include "lib/strings.h"
 #include "manager.h"
 
-#define ERRAND_RETRY_NS SECOND
+#define BATCH_RETRY_NS SECOND
 
 static void on_batch_end(struct helper *helper, int result)
 {
-    struct errands *errands = CONTAINER_OF(helper, struct errands, helper);
+    struct batch *batch = CONTAINER_OF(helper, struct batch, helper);
     (void)result;
-    if (errands->waiting.count > 0)
-        loop_set_timer(errands->manager->loop, &errands->kick, NEXT_TURN);
+    if (batch->waiting.count > 0)
+        loop_set_timer(batch->manager->loop, &batch->kick, NEXT_TURN);
 }
 
 static void on_kick(struct timer *timer)
 {
-    struct errands *errands = CONTAINER_OF(timer, struct errands, kick);
-    pid_t pid = helper_start(&errands->helper, &errands->kind, errands->manager->loop, NULL, 0);
+    struct batch *batch = CONTAINER_OF(timer, struct batch, kick);
+    pid_t pid = helper_start(&batch->helper, &batch->kind, batch->manager->loop, NULL, 0);
     if (pid == 0) {
-        errands_run_now(errands);
+        batch_run_now(batch);
         _exit(EXIT_SUCCESS);
     }
     if (pid > 0)
-        vector_free_items(&errands->waiting);
+        vector_free_items(&batch->waiting);
     else
-        loop_set_timer(errands->manager->loop, timer, now_ns() + ERRAND_RETRY_NS);
+        loop_set_timer(batch->manager->loop, timer, now_ns() + BATCH_RETRY_NS);
 }
 
-void errands_add(struct errands *errands, const char *item)
+void batch_add(struct batch *batch, const char *item)
 {
-    struct loop *loop = errands->manager->loop;
+    struct loop *loop = batch->manager->loop;
     char *copy = strdup(item);
-    if (!copy || !vector_push(&errands->waiting, copy)) {
+    if (!copy || !vector_push(&batch->waiting, copy)) {
         log_error("out of memory for %s", item);
         free(copy);
-    } else if (loop && !errands->helper.pid && !errands->kick.deadline_ns) {
-        loop_set_timer(loop, &errands->kick, 1);
+    } else if (loop && !batch->helper.pid && !batch->kick.deadline_ns) {
+        loop_set_timer(loop, &batch->kick, NEXT_TURN);
     }
 }
 
-bool errands_are_done(const struct errands *errands)
+bool batch_is_done(const struct batch *batch)
 {
-    return !errands->helper.pid && errands->waiting.count == 0;
+    return !batch->helper.pid && batch->waiting.count == 0;
 }
 
-void errands_run_now(struct errands *errands)
+void batch_run_now(struct batch *batch)
 {
-    if (errands->waiting.count > 0)
-        errands->run(errands->manager, &errands->waiting);
-    vector_free_items(&errands->waiting);
+    if (batch->waiting.count > 0)
+        batch->run(batch->manager, &batch->waiting);
+    vector_free_items(&batch->waiting);
 }
 
 void manager_init(struct manager *manager, const struct reader *reader, struct loop *loop)
@@ -104,7 +104,7 @@ void manager_handle(struct manager *manager, const struct uevent *event)
     if (manager->rules.drivers.count > 0 && IS_ONE_OF(event->action, "bind", "unbind"))
         nodes_follow_driver(manager, event, equal(event->action, "bind"));
     if (added && manager->rules.loads_modules && *event->modalias)
-        errands_add(&manager->module_loads, event->modalias);
+        batch_add(&manager->module_loads, event->modalias);
     if (added && *event->firmware && equal(event->subsystem, "firmware") && manager->loop)
         firmware_serve(manager, event);
 }

@@ -14,7 +14,7 @@
 struct manager;
 
 /* Work that may block, done by one child at a time, in batches. */
-struct errands {
+struct batch {
     struct helper_kind kind;
     void (*run)(struct manager *manager, const struct vector *items);
     struct manager *manager;
@@ -45,7 +45,7 @@ struct manager {
     bool has_new_database; /* no one has read it yet, and no record needs replacing */
     bool is_coldplug;      /* the first scan, of which no monitor has to hear */
     char *boot_devices;    /* ",a,b,", worked out on first use */
-    struct errands module_loads;
+    struct batch module_loads;
     struct disk_probes disk_probes;
     bool follows_writes;
     struct watch writes; /* inotify, on the nodes of block devices */
@@ -55,10 +55,10 @@ struct manager {
 /* events.c */
 void manager_init(struct manager *manager, const struct reader *reader, struct loop *loop);
 void manager_handle(struct manager *manager, const struct uevent *event);
-void errands_add(struct errands *errands, const char *item);
-bool errands_are_done(const struct errands *errands);
+void batch_add(struct batch *batch, const char *item);
+bool batch_is_done(const struct batch *batch);
 /* Without a loop: does them here and now. */
-void errands_run_now(struct errands *errands);
+void batch_run_now(struct batch *batch);
 
 /* coldplug.c: treats all that sysfs shows as added, and all else that has a node as removed. */
 void manager_scan(struct manager *manager);

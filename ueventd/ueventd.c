@@ -19,7 +19,7 @@
 
 #define DEFAULT_BUFFER_SIZE (16 * MIB)
 /* A disk or a module that hangs must not hold the boot up for longer than this. */
-#define COLDPLUG_PATIENCE_NS (20 * SECOND)
+#define COLDPLUG_TIMEOUT_NS (20 * SECOND)
 #define EVENTS_A_TURN 256
 
 struct daemon {
@@ -67,10 +67,10 @@ static void settle(struct daemon *daemon)
 {
     const struct manager *manager = &daemon->manager;
     daemon->coldplug_deadline.on_expiry = on_coldplug_deadline;
-    loop_set_timer(&daemon->loop, &daemon->coldplug_deadline, now_ns() + COLDPLUG_PATIENCE_NS);
+    loop_set_timer(&daemon->loop, &daemon->coldplug_deadline, now_ns() + COLDPLUG_TIMEOUT_NS);
     while (daemon->coldplug_deadline.deadline_ns) {
         on_events(&daemon->socket);
-        if (errands_are_done(&manager->module_loads) && disk_probes_are_done(manager))
+        if (batch_is_done(&manager->module_loads) && disk_probes_are_done(manager))
             break;
         loop_turn(&daemon->loop, true);
     }

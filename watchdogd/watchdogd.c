@@ -75,7 +75,7 @@ static bool is_forbidden(int error)
  * An empty request wakes init's loop, needs no permission, and changes nothing. Other clients can
  * crowd it out, but then they turn the loop, and its heartbeat moves on from `last_beat`.
  */
-static bool init_is_alive(int64_t patience_ns, uint32_t last_beat)
+static bool init_is_alive(int64_t timeout_ns, uint32_t last_beat)
 {
     struct sockaddr_un address = { AF_UNIX, PROPERTY_SOCKET_PATH };
     AUTO_CLOSE int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -86,7 +86,7 @@ static bool init_is_alive(int64_t patience_ns, uint32_t last_beat)
             return true;
         close_fd(&fd);
     }
-    for (int64_t deadline_ns = now_ns() + patience_ns; now_ns() < deadline_ns;) {
+    for (int64_t deadline_ns = now_ns() + timeout_ns; now_ns() < deadline_ns;) {
         if (poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, LOOK_AGAIN_MS) > 0)
             return read(fd, &answer, sizeof(answer)) == sizeof(answer) || heartbeat() != last_beat;
         if (heartbeat() != last_beat)

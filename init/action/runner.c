@@ -1,6 +1,6 @@
 #include "init/action/runner.h"
 
-#include "init/action/bypass.h"
+#include "init/action/side_queue.h"
 #include "init/action/worker.h"
 #include "init/service/machine.h"
 #include "lib/expand.h"
@@ -113,7 +113,7 @@ static int dispatch(struct runner *runner, struct failure *failure)
     if (is_skipped)
         log_notice("%s:%u: '%s' is skipped in a container", command->origin.file,
                    command->origin.line, spec->name);
-    if (is_skipped || (runner->runners->rehearsal && spec->place != IN_MODEL))
+    if (is_skipped || (runner->runners->dry_run && spec->place != IN_MODEL))
         return spec->pretend ? spec->pretend(&call) : 0;
     call.for_vendor = spec->subcontext && is_from_vendor;
     return spec->place == IN_WORKER ? worker_delegate(&call, spec) : spec->run(&call);
@@ -219,7 +219,7 @@ bool onrestart_start(struct runners *runners, struct service *service)
 /* A longer chain of triggers is a loop, which gets one message of its own. */
 #define LOGGED_DEPTH_MAX 16
 
-static void step_queue(struct runners *runners)
+static void advance_queue(struct runners *runners)
 {
     struct queue *queue = runners->queue;
     const struct command *command = queue_next(queue);
@@ -239,13 +239,13 @@ static void step_queue(struct runners *runners)
     store_show(runners->store, "init.command", command_text(command->words, text, sizeof(text)));
     log_debug("%s:%u: %s", command->origin.file, command->origin.line, text);
     runners->was_busy = true;
-    if (runners->rehearsal)
-        runners->rehearsal(runners, action, command);
+    if (runners->dry_run)
+        runners->dry_run(runners, action, command);
     runner_run(&runners->main, command);
 }
 
 /* Returns false once the runner has run its last line. */
-static bool step_onrestart(struct runner *runner)
+static bool advance_onrestart(struct runner *runner)
 {
     const struct service_def *def = runner->service->def;
     if (runner->next_hook >= def->onrestart.count)
@@ -256,11 +256,11 @@ static bool step_onrestart(struct runner *runner)
     return true;
 }
 
-bool runners_step(struct runners *runners)
+bool runners_advance(struct runners *runners)
 {
     for (struct runner **link = &runners->main.next, *runner; (runner = *link);) {
         if (runner->wait != WAIT_NONE ||
-            (runner->service ? step_onrestart(runner) : bypass_step(runners))) {
+            (runner->service ? advance_onrestart(runner) : side_queue_advance(runners))) {
             link = &runner->next;
             continue;
         }
@@ -272,7 +272,7 @@ bool runners_step(struct runners *runners)
             service_handle(service, SERVICE_ONRESTART_DONE);
     }
     if (runners->main.wait == WAIT_NONE && !runners->is_held)
-        step_queue(runners);
+        advance_queue(runners);
     if (runners->was_busy && runners->main.wait == WAIT_NONE && !queue_has_work(runners->queue)) {
         runners->was_busy = false;
         if (!runners->timeline->booted_ns) {

@@ -58,7 +58,7 @@ struct runner {
 };
 
 /* Runs the actions of one event beside the queue, which may be stuck. A boot has one such event. */
-struct bypass {
+struct side_queue {
     struct runner runner;
     const char *event; /* a literal; NULL until it has been raised */
     bool is_running;
@@ -78,13 +78,13 @@ struct runners {
     /* The queue has run dry for the first time. */
     void (*on_booted)(struct runners *runners);
     /* Set for a plan, in which only commands that are IN_MODEL run. It is told each command. */
-    void (*rehearsal)(struct runners *runners, const struct action *action,
-                      const struct command *command);
+    void (*dry_run)(struct runners *runners, const struct action *action,
+                    const struct command *command);
 
     /* Optional. Whether the queue's command has to wait for runners_let_pass. */
     bool (*holds_back)(struct runners *runners, const struct command *command);
     struct runner main; /* the queue's; the others that are at work are linked behind it */
-    struct bypass bypass;
+    struct side_queue side_queue;
     bool was_busy;
     bool is_held; /* the queue begins no further command */
     bool spares_host;
@@ -116,6 +116,6 @@ bool onrestart_start(struct runners *runners, struct service *service);
 /* Tries the command that `holds_back` has stopped again. */
 void runners_let_pass(struct runners *runners);
 /* Runs one command of each runner that can go on. Returns whether any could run more now. */
-bool runners_step(struct runners *runners);
+bool runners_advance(struct runners *runners);
 bool runners_can_go_on(const struct runners *runners);
 bool runners_are_idle(const struct runners *runners);

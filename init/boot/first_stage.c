@@ -143,7 +143,7 @@ bool first_stage_run(const struct reader *reader, struct kernel_root *root)
         (property_is(reader, "ro.bootmode", "recovery") || path_exists("/system/bin/recovery")))
         return false;
     fstab_read(&fstab, &quiet, NULL, &failure);
-    if (kernel_root_plan(root, &fstab, &quiet, &failure) < 0)
+    if (kernel_root_choose(root, &fstab, &quiet, &failure) < 0)
         boot_fail(reader->properties, failure.text);
     if (!changed && fstab.entries.count == 0)
         return false;

@@ -52,8 +52,8 @@ static int complete(struct fstab *fstab, struct fstab_entry *entry, const struct
     return 0;
 }
 
-int kernel_root_plan(struct kernel_root *root, struct fstab *fstab, const struct reader *reader,
-                     struct failure *failure)
+int kernel_root_choose(struct kernel_root *root, struct fstab *fstab, const struct reader *reader,
+                       struct failure *failure)
 {
     AUTO_STRINGS struct vector words = { 0 };
     struct fstab_entry *entry = NULL;

@@ -12,8 +12,8 @@ struct kernel_root {
 };
 
 /* Adds or completes the entry for the root, if the command line has the say. Else logs that not. */
-int kernel_root_plan(struct kernel_root *root, struct fstab *fstab, const struct reader *reader,
-                     struct failure *failure);
+int kernel_root_choose(struct kernel_root *root, struct fstab *fstab, const struct reader *reader,
+                       struct failure *failure);
 /* In the new root: executes its init, unless that is ainit's job. Gives a binary to go on with, or
  * -1. */
 int kernel_root_enter(const struct kernel_root *root, const struct reader *reader, char **argv);

@@ -159,9 +159,10 @@ static void show_banner(void)
 /* Or it could land on top of a login prompt. */
 static int await_banner(struct command_call *call)
 {
-    pid_t pid = spawn(&call->context->launcher->spawner,
-                      &(struct plan){ .function = show_banner, .output_fd = -1, .cgroup_fd = -1 });
-    int error = pid < 0 ? pid : job_adopt(call->context->jobs, pid, "the banner");
+    pid_t pid =
+        spawn(&call->context->launcher->spawner,
+              &(struct child_setup){ .function = show_banner, .output_fd = -1, .cgroup_fd = -1 });
+    int error = pid < 0 ? pid : exec_child_adopt(call->context->execs, pid, "the banner");
     if (error < 0)
         return fail_with(call->failure, error, "cannot show the banner");
     runner_wait_for_process(call->runner, pid);

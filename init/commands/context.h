@@ -3,7 +3,7 @@
 
 #include "init/action/runner.h"
 #include "init/keychords/keychords.h"
-#include "init/process/jobs.h"
+#include "init/process/execs.h"
 
 struct command_context {
     struct loop *loop;
@@ -13,7 +13,7 @@ struct command_context {
     struct timeline *timeline;
     struct supervisor *supervisor;
     struct launcher *launcher;
-    struct jobs *jobs;
+    struct execs *execs;
     struct keychords *keychords;
 
     /* More files have been read into the config. */

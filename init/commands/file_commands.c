@@ -164,7 +164,7 @@ static int write_patiently(int fd, const char *bytes, size_t length)
         else if (poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, WRITE_STALL_MS) <= 0)
             return -ETIMEDOUT;
         else if (lseek(fd, 0, SEEK_CUR) >= 0)
-            return -EAGAIN; /* a driver's verdict: files always poll as writable */
+            return -EAGAIN; /* a driver's outcome: files always poll as writable */
     }
     return 0;
 }

@@ -15,20 +15,20 @@
 #include "lib/security.h"
 #include "lib/strings.h"
 
-struct fstab_job {
+struct fstab_work {
     struct reader reader;
     struct volumes volumes;
     struct fstab fstab;
     struct vector environment;
 };
 
-static void job_close(struct fstab_job *job)
+static void work_close(struct fstab_work *work)
 {
-    fstab_free(&job->fstab);
-    vector_free(&job->environment);
+    fstab_free(&work->fstab);
+    vector_free(&work->environment);
 }
 
-#define AUTO_JOB __attribute__((cleanup(job_close)))
+#define AUTO_WORK __attribute__((cleanup(work_close)))
 
 static bool is_stage_flag(const char *arg)
 {
@@ -40,21 +40,21 @@ static bool has_arg(const struct command_call *call, const char *arg)
     return word_index(arg, (const char *const *)call->args) >= 0;
 }
 
-static int job_open(struct fstab_job *job, struct command_call *call)
+static int work_open(struct fstab_work *work, struct command_call *call)
 {
     char **path = call->args;
     while (*path && is_stage_flag(*path))
         path++;
     bool listed = true;
     vector_each(char, variable, call->context->launcher->exports)
-        listed &= vector_push(&job->environment, variable);
-    if (!listed || !vector_push(&job->environment, NULL))
+        listed &= vector_push(&work->environment, variable);
+    if (!listed || !vector_push(&work->environment, NULL))
         return fail_no_memory(call->failure);
-    job->reader = (struct reader){ .diagnostics = call->context->reader->diagnostics,
-                                   .properties = worker_properties(call) };
-    job->volumes =
-        (struct volumes){ &job->reader, (char **)job->environment.items, worker_publish };
-    return fstab_read(&job->fstab, &job->reader, *path, call->failure);
+    work->reader = (struct reader){ .diagnostics = call->context->reader->diagnostics,
+                                    .properties = worker_properties(call) };
+    work->volumes =
+        (struct volumes){ &work->reader, (char **)work->environment.items, worker_publish };
+    return fstab_read(&work->fstab, &work->reader, *path, call->failure);
 }
 
 /* Each Android release has its own way of waking vold: the rc files show which one they expect. */
@@ -96,14 +96,14 @@ static bool waits_for_the_network(const struct fstab_entry *entry)
 
 static int mount_network_entries(struct command_call *call)
 {
-    AUTO_JOB struct fstab_job job = { 0 };
-    int error = job_open(&job, call);
-    for (size_t i = 0; error == 0 && i < job.fstab.entries.count; i++) {
-        const struct fstab_entry *entry = job.fstab.entries.items[i];
+    AUTO_WORK struct fstab_work work = { 0 };
+    int error = work_open(&work, call);
+    for (size_t i = 0; error == 0 && i < work.fstab.entries.count; i++) {
+        const struct fstab_entry *entry = work.fstab.entries.items[i];
         AUTO_MOUNTS struct mount_table table = { 0 };
         if (entry->needs_network && !entry->skipped && mount_table_read(&table) == 0 &&
             !mount_at(&table, entry->mount_point))
-            volume_mount(&job.volumes, &job.fstab, i, entry->mount_point);
+            volume_mount(&work.volumes, &work.fstab, i, entry->mount_point);
     }
     return error;
 }
@@ -114,13 +114,13 @@ static bool is_due(const struct command_call *call, const struct fstab_entry *en
            !IS_ONE_OF(entry->type, "swap", "emmc", "mtd");
 }
 
-static void check_ahead(const struct command_call *call, const struct fstab_job *job)
+static void check_ahead(const struct command_call *call, const struct fstab_work *work)
 {
     struct vector entries = { 0 };
-    for (size_t i = 0; i < job->fstab.entries.count; i += volume_alternatives(&job->fstab, i))
-        if (is_due(call, job->fstab.entries.items[i]))
-            vector_push(&entries, job->fstab.entries.items[i]);
-    early_checks_start(&job->volumes, &entries);
+    for (size_t i = 0; i < work->fstab.entries.count; i += volume_alternatives(&work->fstab, i))
+        if (is_due(call, work->fstab.entries.items[i]))
+            vector_push(&entries, work->fstab.entries.items[i]);
+    early_checks_start(&work->volumes, &entries);
     vector_free(&entries);
 }
 
@@ -128,18 +128,18 @@ static int run_mount_all(struct command_call *call)
 {
     if (has_arg(call, "--netdev"))
         return mount_network_entries(call);
-    AUTO_JOB struct fstab_job job = { 0 };
+    AUTO_WORK struct fstab_work work = { 0 };
     bool early = has_arg(call, "--early"), late = has_arg(call, "--late"), encryptable = false;
     unsigned outcomes[VOLUME_FAILED + 1] = { 0 };
     int64_t began_ns = now_ns();
-    int error = job_open(&job, call);
-    check_ahead(call, &job);
-    for (size_t i = 0; error == 0 && i < job.fstab.entries.count;
-         i += volume_alternatives(&job.fstab, i)) {
-        const struct fstab_entry *entry = job.fstab.entries.items[i];
+    int error = work_open(&work, call);
+    check_ahead(call, &work);
+    for (size_t i = 0; error == 0 && i < work.fstab.entries.count;
+         i += volume_alternatives(&work.fstab, i)) {
+        const struct fstab_entry *entry = work.fstab.entries.items[i];
         encryptable |= entry->encryptable && !entry->skipped;
         if (is_due(call, entry) && !waits_for_the_network(entry))
-            outcomes[volume_mount_or_reset(&job.volumes, &job.fstab, i, entry->mount_point)]++;
+            outcomes[volume_mount_or_reset(&work.volumes, &work.fstab, i, entry->mount_point)]++;
         if (outcomes[VOLUME_WANTS_REBOOT] > 0) {
             early_checks_end();
             worker_request_reboot("reboot");
@@ -206,10 +206,10 @@ static int pretend_mount_all(struct command_call *call)
 
 static int run_umount_all(struct command_call *call)
 {
-    AUTO_JOB struct fstab_job job = { 0 };
-    int error = job_open(&job, call);
-    for (size_t i = job.fstab.entries.count; i-- > 0;) {
-        const struct fstab_entry *entry = job.fstab.entries.items[i];
+    AUTO_WORK struct fstab_work work = { 0 };
+    int error = work_open(&work, call);
+    for (size_t i = work.fstab.entries.count; i-- > 0;) {
+        const struct fstab_entry *entry = work.fstab.entries.items[i];
         char place[PATH_MAX];
         AUTO_MOUNTS struct mount_table table = { 0 };
         const struct mount_entry *mounted =
@@ -228,12 +228,12 @@ static int run_umount_all(struct command_call *call)
 
 static int run_swapon_all(struct command_call *call)
 {
-    AUTO_JOB struct fstab_job job = { 0 };
-    int error = job_open(&job, call);
-    vector_each(struct fstab_entry, entry, &job.fstab.entries) {
+    AUTO_WORK struct fstab_work work = { 0 };
+    int error = work_open(&work, call);
+    vector_each(struct fstab_entry, entry, &work.fstab.entries) {
         struct failure failure;
         if (!equal(entry->type, "swap") || entry->skipped ||
-            swap_enable(&job.volumes, entry, &failure) == 0)
+            swap_enable(&work.volumes, entry, &failure) == 0)
             continue;
         volume_report(entry, failure.text);
         if (!entry->nofail)

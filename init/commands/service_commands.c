@@ -234,7 +234,7 @@ static pid_t start_program(struct command_call *call)
         service_def_from_exec(&def, call->args, call->origin, &call->runner->arena, call->failure);
     if (error < 0 || (error = expand_again(call, &def)) < 0)
         return error;
-    return job_start(call->context->jobs, &def, call->failure);
+    return exec_child_start(call->context->execs, &def, call->failure);
 }
 
 static int run_exec(struct command_call *call)

@@ -151,12 +151,12 @@ bool setting_decides_on_a_run(const char *key)
 static void remark(struct conversion *conversion, const struct setting_line *line, const char *why,
                    bool holds)
 {
-    const char *verdict = restricts(line->key) ? "lost restriction" : "not carried over";
+    const char *heading = restricts(line->key) ? "lost restriction" : "not carried over";
     conversion->is_held |= holds;
-    rc_add_comment(&conversion->remarks, "    ", "%s: %s=%s%s%s%s", verdict, line->key, line->value,
+    rc_add_comment(&conversion->remarks, "    ", "%s: %s=%s%s%s%s", heading, line->key, line->value,
                    why ? " (" : "", why ?: "", why ? ")" : "");
     diagnose(conversion->reader->diagnostics, SEVERITY_WARNING, line->origin,
-             "%s: %.60s=%.100s%s%s%s", verdict, line->key, line->value, why ? ": " : "", why ?: "",
+             "%s: %.60s=%.100s%s%s%s", heading, line->key, line->value, why ? ": " : "", why ?: "",
              holds ? "; the service is held, and does not run" : "");
 }
 

@@ -1,6 +1,6 @@
 #include "init/keychords/keychords.h"
 
-#include "init/keychords/listener.h"
+#include "init/keychords/key_reader.h"
 #include "lib/strings.h"
 
 #define RETRY_NS (5 * SECOND)
@@ -42,7 +42,7 @@ void keychords_refresh(struct keychords *keychords)
     keychords->retry.on_expiry = on_retry;
     if (result == 0 && services.count > 0 &&
         (result = helper_start(&keychords->watcher, &watcher_kind, keychords->loop, NULL, 0)) == 0)
-        keychords_listen(&services, keychords->watcher.channel.fd, !keychords->needs_driver);
+        keychords_read(&services, keychords->watcher.channel.fd, !keychords->needs_driver);
     loop_set_timer(keychords->loop, &keychords->retry, result < 0 ? now_ns() + RETRY_NS : 0);
     vector_free(&services);
 }

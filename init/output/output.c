@@ -11,7 +11,7 @@
 #include "lib/sockets.h"
 
 #define RETRY_NS (100 * MILLISECOND)
-#define SETTLE_PATIENCE_NS (500 * MILLISECOND)
+#define SETTLE_TIMEOUT_NS (500 * MILLISECOND)
 /* A new process gets a copy of the descriptors below its own, so those that stay keep out of the
  * way. */
 #define FIRST_KEPT_FD 128
@@ -164,7 +164,7 @@ bool output_has_settled(struct output *output)
 {
     if (!has_unread_bytes(output))
         return true;
-    output->settle_by_ns = output->settle_by_ns ?: now_ns() + SETTLE_PATIENCE_NS;
+    output->settle_by_ns = output->settle_by_ns ?: now_ns() + SETTLE_TIMEOUT_NS;
     return now_ns() >= output->settle_by_ns;
 }
 

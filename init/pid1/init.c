@@ -34,7 +34,7 @@ void init_follow_android(struct init *init)
         release && getgroups(1, &group) == 1 && group == ANDROID_READPROC_GID;
 }
 
-bool insist_again(const char *what, int error, unsigned *tries)
+bool must_retry(const char *what, int error, unsigned *tries)
 {
     if (error >= 0)
         return false;
@@ -47,8 +47,8 @@ bool insist_again(const char *what, int error, unsigned *tries)
 void init_start_supervising(struct init *init)
 {
     init->keeps_sources = true;
-    insist("catch signals", signals_start(init));
-    insist("make a pipe", children_open(&init->launcher.children, &init->loop));
+    retry_forever("catch signals", signals_start(init));
+    retry_forever("make a pipe", children_open(&init->launcher.children, &init->loop));
 }
 
 int init_serve_properties(struct init *init, int fd)

@@ -6,8 +6,8 @@
 #include "init/commands/context.h"
 #include "init/control/server.h"
 #include "init/output/syslog_feed.h"
+#include "init/pid1/boot_checker.h"
 #include "init/pid1/finished_instances.h"
-#include "init/pid1/judge.h"
 #include "init/pid1/maintenance.h"
 #include "init/pid1/recorder.h"
 #include "init/pid1/relabelling.h"
@@ -32,7 +32,7 @@ struct init {
     struct backend backend;
     struct launcher launcher;
     struct outputs outputs;
-    struct jobs jobs;
+    struct execs execs;
     struct vector exports;
     struct keychords keychords;
 
@@ -44,14 +44,14 @@ struct init {
     struct relabellings relabellings;
     struct syslog_feed syslog_feed;
     struct mount_properties mount_properties;
-    struct judge judge;
+    struct boot_checker boot_checker;
     struct rescue rescue;
     struct recorder recorder;
     struct timer trim;
 
     struct journal journal;
-    struct journal_memory last_globals, last_runner, last_judge;
-    bool has_saved_judge;
+    struct journal_memory last_globals, last_runner, last_boot_checker;
+    bool has_saved_boot_checker;
     struct timeline timeline;
 };
 
@@ -85,5 +85,5 @@ void init_free(struct init *init);
  * For what there is no init without. To exit would be a kernel panic,
  * so it tries until it works.
  */
-#define insist(what, step) for (unsigned tries_ = 0; insist_again(what, step, &tries_);)
-bool insist_again(const char *what, int error, unsigned *tries);
+#define retry_forever(what, step) for (unsigned tries_ = 0; must_retry(what, step, &tries_);)
+bool must_retry(const char *what, int error, unsigned *tries);

@@ -15,7 +15,7 @@
 #include "lib/strings.h"
 
 #define POLL_NS (5 * MILLISECOND)
-#define PATIENCE_NS (20 * SECOND)
+#define TIMEOUT_NS (20 * SECOND)
 #define EXIT_NOT_AINIT 125
 #define EXIT_CANNOT_RUN 126
 
@@ -183,7 +183,7 @@ int maintenance_begin(struct init *init, struct connection *connection,
         return error;
     maintenance->phase = reloads ? MAINTENANCE_RELOAD : MAINTENANCE_VERIFYING;
     maintenance->force = request->force;
-    maintenance->deadline_ns = now_ns() + PATIENCE_NS;
+    maintenance->deadline_ns = now_ns() + TIMEOUT_NS;
     helper_set_deadline(&maintenance->verifier, maintenance->deadline_ns);
     maintenance->poll.on_expiry = on_poll;
     loop_set_timer(&init->loop, &maintenance->poll, reloads ? NEXT_TURN : 0);

@@ -27,8 +27,8 @@ static __attribute__((noinline)) void boot(struct init *init, const struct hando
                                            char **argv)
 {
     stages_run(init, handover, argv);
-    insist("read the rc files", init_read_config(init));
-    insist("set up the services", init_bind_config(init));
+    retry_forever("read the rc files", init_read_config(init));
+    retry_forever("set up the services", init_bind_config(init));
     if (init->config->actions.count == init->config->own_action_count) {
         log_fatal("no rc file has a valid action, so nothing will start; 'initctl check --root' "
                   "tries an image");
@@ -37,7 +37,7 @@ static __attribute__((noinline)) void boot(struct init *init, const struct hando
     }
     rescue_prepare(init);
     boot_queue_events(&init->queue, &init->store);
-    insist("save the state", state_snapshot(init, false));
+    retry_forever("save the state", state_snapshot(init, false));
 }
 
 static __attribute__((noinline)) void resume(struct init *init, const struct handover *handover)
@@ -103,8 +103,8 @@ static int init_main(int argc, char **argv)
 
     /* From here on nothing exits, and every failure is handled where it happens. */
     for (;;) {
-        runners_step(&init.runners);
-        judge_turn(&init);
+        runners_advance(&init.runners);
+        boot_checker_turn(&init);
         recorder_turn(&init);
         state_end_turn(&init);
         area_writer_beat(&init.store.writer);

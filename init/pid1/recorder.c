@@ -11,7 +11,7 @@
 
 static struct this_boot describe(struct init *init)
 {
-    const struct boot_check *check = &init->judge.check;
+    const struct boot_check *check = &init->boot_checker.check;
     const struct service *culprit = map_get(&init->supervisor.by_name, check->culprit);
     return (struct this_boot){ &init->store,
                                init->timeline.began_ns,
@@ -25,7 +25,8 @@ static struct this_boot describe(struct init *init)
 static void on_recorded(struct helper *helper, int undecided_boots)
 {
     if (undecided_boots > 0)
-        CONTAINER_OF(helper, struct init, recorder.helper)->judge.undecided_boots = undecided_boots;
+        CONTAINER_OF(helper, struct init, recorder.helper)->boot_checker.undecided_boots =
+            undecided_boots;
 }
 
 static const struct helper_kind recorder_kind = { "init-record", .on_end = on_recorded };

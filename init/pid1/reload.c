@@ -214,7 +214,7 @@ static void reload_free(struct reload *reload)
 
 const char *reload_obstacle(const struct init *init)
 {
-    if (init->runners.bypass.is_running)
+    if (init->runners.side_queue.is_running)
         return "the actions of the boot check's verdict are running";
     return init->runners.main.next ? "a service's onrestart lines are running" : NULL;
 }

@@ -73,14 +73,14 @@ static int keep_copy(struct replay *replay, struct vector *list, const void *ite
     return copy && vector_push(list, memcpy(copy, item, size)) ? 0 : -ENOMEM;
 }
 
-static int replay_job(struct replay *replay, struct codec *record)
+static int replay_exec(struct replay *replay, struct codec *record)
 {
     struct saved_exec saved;
     state_transfer(record, STATE_EXEC, &saved);
-    for (size_t i = replay->jobs.count; i-- > 0;)
-        if (((struct saved_exec *)replay->jobs.items[i])->pid == saved.pid)
-            vector_remove(&replay->jobs, i);
-    return saved.description ? keep_copy(replay, &replay->jobs, &saved, sizeof(saved)) : 0;
+    for (size_t i = replay->execs.count; i-- > 0;)
+        if (((struct saved_exec *)replay->execs.items[i])->pid == saved.pid)
+            vector_remove(&replay->execs, i);
+    return saved.description ? keep_copy(replay, &replay->execs, &saved, sizeof(saved)) : 0;
 }
 
 static int replay_leftover_output(struct replay *replay, struct codec *record)
@@ -159,7 +159,7 @@ static int replay_boot_check(struct replay *replay, struct codec *record)
 {
     struct saved_boot_check saved = { 0 };
     struct init *init = replay->init;
-    struct boot_check *check = &init->judge.check;
+    struct boot_check *check = &init->boot_checker.check;
     state_transfer(record, STATE_BOOT_CHECK, &saved);
     if ((uint64_t)(saved.from_ns | saved.held_since_ns | saved.runner.deadline_ns) > TIME_MAX ||
         saved.verdict >= VERDICT_COUNT || saved.rescue >= RESCUE_STAGE_COUNT)
@@ -169,7 +169,7 @@ static int replay_boot_check(struct replay *replay, struct codec *record)
     COPY(check->last_lost, saved.last_lost ?: "");
     COPY(check->problem, saved.problem ?: "");
     COPY(check->culprit, saved.culprit ?: "");
-    init->judge.undecided_boots = saved.undecided_boots;
+    init->boot_checker.undecided_boots = saved.undecided_boots;
     init->rescue = (struct rescue){ saved.rescue, saved.shell_pid };
     return 0;
 }
@@ -193,7 +193,7 @@ static int replay_record(struct replay *replay, uint32_t tag, struct codec *reco
     case STATE_SERVICE:
         return replay_service(replay, record);
     case STATE_EXEC:
-        return replay_job(replay, record);
+        return replay_exec(replay, record);
     case STATE_EXPORT:
         return replay_export(init, record);
     case STATE_LIMIT:
@@ -268,7 +268,7 @@ int replay_records(struct replay *replay)
     char *begun = NULL;
     int result = 0;
     queue_clear(&init->queue);
-    replay->jobs.count = replay->leftover_outputs.count = replay->connections.count = 0;
+    replay->execs.count = replay->leftover_outputs.count = replay->connections.count = 0;
     struct codec stream = records_of(replay), record;
     for (uint32_t tag; result != -ENOMEM && record_next(&stream, &tag, &record);) {
         int error = replay_record(replay, tag, &record, &begun);
@@ -289,7 +289,7 @@ void replay_free(struct replay *replay)
 {
     buffer_free(&replay->journal);
     map_free(&replay->services);
-    vector_free(&replay->jobs);
+    vector_free(&replay->execs);
     vector_free(&replay->leftover_outputs);
     vector_free(&replay->connections);
     arena_free(&replay->arena);

@@ -12,7 +12,7 @@ struct replay {
     /* What is left for the caller to take over. Strings point into the journal. */
     struct saved_runner runner;
     struct saved_boot_check boot_check;
-    struct vector jobs, leftover_outputs, connections;
+    struct vector execs, leftover_outputs, connections;
 
     struct arena arena;
     struct map services;   /* by name, to the struct codec of its last record */

@@ -40,7 +40,7 @@ static pid_t start_shell(struct init *init, struct service_def *def)
     struct arena arena = { 0 };
     struct failure failure;
     int error = expand_words(def->argv, &init->store.source, &arena, &def->argv, &failure);
-    pid_t pid = error < 0 ? error : job_start(&init->jobs, def, &failure);
+    pid_t pid = error < 0 ? error : exec_child_start(&init->execs, def, &failure);
     arena_free(&arena);
     if (pid < 0)
         log_error("%s:%u: there is no shell for a rescue: %s", def->origin.file, def->origin.line,

@@ -18,7 +18,7 @@ enum rescue_stage {
 
 struct rescue {
     enum rescue_stage stage;
-    pid_t shell_pid; /* of a job, or 0 */
+    pid_t shell_pid; /* among the execs, or 0 */
 };
 
 /* Reads what the kernel's command line has asked for. */

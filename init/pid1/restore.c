@@ -4,7 +4,7 @@
 #include <signal.h>
 #include <sys/resource.h>
 
-#include "init/action/bypass.h"
+#include "init/action/side_queue.h"
 #include "init/action/worker.h"
 #include "init/backend/notifications.h"
 #include "init/pid1/replay.h"
@@ -103,9 +103,9 @@ static void resume_runner(struct init *init, struct runner *runner, const struct
     runner->cause = cause_of_command(init->config, command);
     runner->began_ns = saved->began_ns;
     runner->pid = saved->pid;
-    insist("resume a command",
-           runner_wait(&(struct command_call){ .runner = runner, .failure = &failure }, wait,
-                       saved->name ?: "", saved->value ?: ""));
+    retry_forever("resume a command",
+                  runner_wait(&(struct command_call){ .runner = runner, .failure = &failure }, wait,
+                              saved->name ?: "", saved->value ?: ""));
     loop_set_timer(&init->loop, &runner->timeout,
                    saved->deadline_ns
                        ?: wait == WAIT_RETRY ? NEXT_TURN
@@ -117,16 +117,17 @@ static void resume_runner(struct init *init, struct runner *runner, const struct
         runner_finish(runner, 0, NULL);
 }
 
-static void resume_bypass(struct init *init, const struct saved_boot_check *saved)
+static void resume_side_queue(struct init *init, const struct saved_boot_check *saved)
 {
-    struct bypass *bypass = &init->runners.bypass;
-    bypass->event = saved->has_raised ? judge_event(&init->judge) : NULL;
-    if (!bypass->event || !saved->is_running)
+    struct side_queue *side_queue = &init->runners.side_queue;
+    side_queue->event = saved->has_raised ? boot_checker_event(&init->boot_checker) : NULL;
+    if (!side_queue->event || !saved->is_running)
         return;
-    bypass->action = saved->action;
-    bypass->command = saved->runner.position;
-    bypass_start(&init->runners, bypass->event);
-    resume_runner(init, &bypass->runner, bypass_last_command(&init->runners), &saved->runner);
+    side_queue->action = saved->action;
+    side_queue->command = saved->runner.position;
+    side_queue_start(&init->runners, side_queue->event);
+    resume_runner(init, &side_queue->runner, side_queue_last_command(&init->runners),
+                  &saved->runner);
 }
 
 static struct server *server_of(struct init *init, const struct saved_connection *saved)
@@ -151,22 +152,24 @@ static void resume_leftover_output(struct init *init, const struct saved_leftove
     COPY(order.name, saved->name);
     COPY(order.file, saved->file ?: "");
     if (claim(saved->fd) >= 0)
-        insist("take over a pipe", output_resume_leftover(&init->outputs, saved->fd, &order));
+        retry_forever("take over a pipe",
+                      output_resume_leftover(&init->outputs, saved->fd, &order));
 }
 
 static void resume_processes(struct replay *replay)
 {
     struct init *init = replay->init;
     if (supervisor_resume(&init->supervisor, claim))
-        insist("set up the services", init_bind_config(init));
+        retry_forever("set up the services", init_bind_config(init));
     vector_each(struct saved_leftover_output, output, &replay->leftover_outputs)
         resume_leftover_output(init, output);
     outputs_resume(&init->outputs);
-    vector_each(struct saved_exec, job, &replay->jobs)
-        if (job->description && process_is_our_child(job->pid))
-            insist("take over a process", job_adopt(&init->jobs, job->pid, job->description));
+    vector_each(struct saved_exec, exec, &replay->execs)
+        if (exec->description && process_is_our_child(exec->pid))
+            retry_forever("take over a process",
+                          exec_child_adopt(&init->execs, exec->pid, exec->description));
     resume_runner(init, &init->runners.main, queue_last_command(&init->queue), &replay->runner);
-    resume_bypass(init, &replay->boot_check);
+    resume_side_queue(init, &replay->boot_check);
     rescue_resume(init);
 }
 
@@ -193,7 +196,7 @@ static int serve_again(struct init *init, int fd, int (*serve)(struct init *init
 static void resume_parts(struct init *init, const struct saved_globals *saved)
 {
     struct failure failure;
-    insist("make the event queue", init_assemble(init, &real_system));
+    retry_forever("make the event queue", init_assemble(init, &real_system));
     init_start_supervising(init);
     init_set_container(init, saved->in_container, saved->spares_host);
     init->launcher.kallsyms_fd = claim(saved->kallsyms_fd);
@@ -207,26 +210,27 @@ static void resume_parts(struct init *init, const struct saved_globals *saved)
     init_follow_android(init);
     cgroups_discover(&init->launcher.cgroups);
     security_read_file_labels();
-    insist("read the property rules", store_load_rules(&init->store, &init->reader));
+    retry_forever("read the property rules", store_load_rules(&init->store, &init->reader));
     init->store.persist.location = saved->persist_location;
     if (saved->persist_folder)
-        insist("read the persistent properties", error_is_transient(store_resume_persistent(
-                                                     &init->store, saved->persist_folder, &failure))
-                                                     ? -ENOMEM
-                                                     : 0);
-    insist("serve properties", serve_again(init, saved->property_fd, init_serve_properties));
-    insist("serve initctl", serve_again(init, saved->control_fd, init_serve_control));
+        retry_forever("read the persistent properties",
+                      error_is_transient(
+                          store_resume_persistent(&init->store, saved->persist_folder, &failure))
+                          ? -ENOMEM
+                          : 0);
+    retry_forever("serve properties", serve_again(init, saved->property_fd, init_serve_properties));
+    retry_forever("serve initctl", serve_again(init, saved->control_fd, init_serve_control));
     notifications_resume(&init->backend, claim(saved->notify_fd));
 
     int error;
-    insist("rebuild the configuration",
-           (error = rebuild_config(init, saved->sources_fd)) == -ENOMEM ? error : 0);
+    retry_forever("rebuild the configuration",
+                  (error = rebuild_config(init, saved->sources_fd)) == -ENOMEM ? error : 0);
     if (error < 0 || claim(saved->sources_fd) < 0) {
         log_error("the running configuration is lost; reading the files again");
-        insist("read the rc files", init_read_config(init));
+        retry_forever("read the rc files", init_read_config(init));
     }
     init->keychords.enabled = saved->keychords;
-    insist("set up the services", init_bind_config(init));
+    retry_forever("set up the services", init_bind_config(init));
 }
 
 static int adopt_folder(struct property_store *store)
@@ -250,8 +254,9 @@ int state_resume(struct init *init, int journal_fd, struct failure *failure)
     struct replay replay = { .init = init };
     const struct saved_globals *saved = &replay.globals;
     int error;
-    insist("read the saved state",
-           error_is_transient(error = read_journal(&replay, journal_fd, failure)) ? error : 0);
+    retry_forever("read the saved state",
+                  error_is_transient(error = read_journal(&replay, journal_fd, failure)) ? error
+                                                                                         : 0);
     if (error < 0)
         return error;
     claim(journal_fd);
@@ -262,14 +267,15 @@ int state_resume(struct init *init, int journal_fd, struct failure *failure)
     log_set_level(saved->log_level);
     init->outputs.slots_used = saved->ring_slots;
     init->outputs.syslog_backlog.slot = saved->syslog_backlog_slot;
-    insist("make the log",
-           outputs_start(&init->outputs, fcntl(saved->ring_fd, F_DUPFD_CLOEXEC, 0)));
-    insist("make the event loop", loop_open(&init->loop));
-    insist("take over the property area", adopt_area(&init->store.writer, saved->area_fd));
-    insist("take over the property folder", adopt_folder(&init->store));
+    retry_forever("make the log",
+                  outputs_start(&init->outputs, fcntl(saved->ring_fd, F_DUPFD_CLOEXEC, 0)));
+    retry_forever("make the event loop", loop_open(&init->loop));
+    retry_forever("take over the property area", adopt_area(&init->store.writer, saved->area_fd));
+    retry_forever("take over the property folder", adopt_folder(&init->store));
     spawner_start(&init->launcher.spawner, &init->loop, init->in_container);
     resume_parts(init, saved);
-    insist("take over the saved state", (error = replay_records(&replay)) == -ENOMEM ? error : 0);
+    retry_forever("take over the saved state",
+                  (error = replay_records(&replay)) == -ENOMEM ? error : 0);
     if (error < 0)
         log_error("part of the saved state is damaged, and is lost");
     resume_processes(&replay);
@@ -277,7 +283,7 @@ int state_resume(struct init *init, int journal_fd, struct failure *failure)
         shutdown_resume(&init->shutdown, saved->shutdown_request ?: "reboot",
                         saved->shutdown_cause ?: "", saved->shutdown_progress);
     /* Until now a crash would hand on the old journal, so all that it names had to stay open. */
-    insist("save the state", state_snapshot(init, false));
+    retry_forever("save the state", state_snapshot(init, false));
     resume_work(&replay);
     replay_free(&replay);
     return 0;

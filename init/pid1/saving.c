@@ -79,12 +79,13 @@ static void note_runner(struct init *init)
     journal_note_if_changed(&init->journal, STATE_RUNNER, &saved, &init->last_runner);
 }
 
-static void note_judge(struct init *init)
+static void note_boot_checker(struct init *init)
 {
-    const struct boot_check *check = &init->judge.check;
-    struct bypass *bypass = &init->runners.bypass;
-    init->has_saved_judge |= check->verdict != VERDICT_NONE || init->rescue.stage != RESCUE_NONE;
-    if (!init->has_saved_judge)
+    const struct boot_check *check = &init->boot_checker.check;
+    struct side_queue *side_queue = &init->runners.side_queue;
+    init->has_saved_boot_checker |=
+        check->verdict != VERDICT_NONE || init->rescue.stage != RESCUE_NONE;
+    if (!init->has_saved_boot_checker)
         return;
     struct saved_boot_check saved = {
         .verdict = check->verdict,
@@ -93,15 +94,15 @@ static void note_judge(struct init *init)
         .last_lost = check->last_lost,
         .problem = check->problem,
         .culprit = check->culprit,
-        .undecided_boots = init->judge.undecided_boots,
+        .undecided_boots = init->boot_checker.undecided_boots,
         .rescue = init->rescue.stage,
         .shell_pid = init->rescue.shell_pid,
-        .has_raised = bypass->event,
-        .is_running = bypass->is_running,
-        .action = bypass->action,
-        .runner = save_runner(init, &bypass->runner, bypass->command),
+        .has_raised = side_queue->event,
+        .is_running = side_queue->is_running,
+        .action = side_queue->action,
+        .runner = save_runner(init, &side_queue->runner, side_queue->command),
     };
-    journal_note_if_changed(&init->journal, STATE_BOOT_CHECK, &saved, &init->last_judge);
+    journal_note_if_changed(&init->journal, STATE_BOOT_CHECK, &saved, &init->last_boot_checker);
 }
 
 void state_note_the_rest(struct init *init)
@@ -110,7 +111,7 @@ void state_note_the_rest(struct init *init)
         return;
     note_globals(init);
     note_runner(init);
-    note_judge(init);
+    note_boot_checker(init);
 }
 
 static void write_service(struct codec *codec, const void *service, int *highest_fd)
@@ -145,7 +146,7 @@ void state_note_leftover_output(struct init *init, int fd, const struct log_orde
     journal_note(&init->journal, STATE_LEFTOVER_OUTPUT, &saved);
 }
 
-void state_note_job(struct init *init, pid_t pid, const char *description)
+void state_note_exec(struct init *init, pid_t pid, const char *description)
 {
     journal_note(&init->journal, STATE_EXEC, &(struct saved_exec){ pid, description });
     spawner_confirm(&init->launcher.spawner, pid);
@@ -233,7 +234,7 @@ static void write_everything(void *context)
     struct init *init = context;
     const struct queue *queue = &init->queue;
     note_commands_in_hand(init, false);
-    init->last_globals.size = init->last_judge.size = 0;
+    init->last_globals.size = init->last_boot_checker.size = 0;
     state_note_the_rest(init);
     event_each(event, queue)
         note_event(init, event);
@@ -246,8 +247,8 @@ static void write_everything(void *context)
     list_each(output, init->outputs.piped)
         if (output->leftover)
             state_note_leftover_output(init, output->pipe.fd, output->leftover);
-    list_each(job, init->jobs.running)
-        state_note_job(init, job->child.pid, job->description);
+    list_each(exec, init->execs.running)
+        state_note_exec(init, exec->child.pid, exec->description);
     vector_each(char, variable, &init->exports)
         state_note_export(init, variable);
     for (int resource = 0; resource < RLIM_NLIMITS; resource++)
@@ -278,7 +279,7 @@ int state_snapshot(struct init *init, bool with_connections)
 {
     int error = journal_snapshot(
         &init->journal, with_connections ? write_with_connections : write_everything, init);
-    init->last_globals.size = init->last_runner.size = init->last_judge.size = 0;
+    init->last_globals.size = init->last_runner.size = init->last_boot_checker.size = 0;
     if (error == 0)
         init->queue.observer = on_queue_change;
     return error;

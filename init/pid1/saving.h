@@ -6,7 +6,7 @@
 int state_snapshot(struct init *init, bool with_connections);
 void state_note_service(struct init *init, const struct service *service);
 /* A NULL description tells of its end. */
-void state_note_job(struct init *init, pid_t pid, const char *description);
+void state_note_exec(struct init *init, pid_t pid, const char *description);
 /* A NULL order tells that the pipe is closed. */
 void state_note_leftover_output(struct init *init, int fd, const struct log_order *order);
 void state_note_export(struct init *init, const char *variable);

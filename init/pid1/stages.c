@@ -91,8 +91,8 @@ static void load_properties(struct init *init, int64_t boottime_ns)
     struct property_store *store = &init->store;
     kernel_properties_import(store, "");
     boot_properties_derive(store);
-    insist("read the property rules", store_load_rules(store, &init->reader));
-    insist("read the prop files", store_load_files(store, PROP_FILES_BOOT, &init->reader));
+    retry_forever("read the property rules", store_load_rules(store, &init->reader));
+    retry_forever("read the prop files", store_load_files(store, PROP_FILES_BOOT, &init->reader));
     android_properties_derive(store);
     android_publish_boot_times(store, time_in(FIRST_STAGE_BEGAN), time_in(SELINUX_STAGE_BEGAN),
                                boottime_ns);
@@ -189,29 +189,30 @@ void stages_run(struct init *init, const struct handover *handover, char **argv)
     spawner_start(&init->launcher.spawner, &init->loop, init->in_container);
     crash_recovery_start(init, handover);
     init->timeline.began_ns = now_ns();
-    insist("make the log", outputs_start(&init->outputs, -1));
+    retry_forever("make the log", outputs_start(&init->outputs, -1));
     log_notice("ainit %s is starting", AINIT_VERSION);
-    insist("make the event loop", loop_open(&init->loop));
-    insist("create the property area", create_area(&init->store.writer, has_policy));
-    insist("make the event queue", init_assemble(init, &real_system));
+    retry_forever("make the event loop", loop_open(&init->loop));
+    retry_forever("create the property area", create_area(&init->store.writer, has_policy));
+    retry_forever("make the event queue", init_assemble(init, &real_system));
     init_start_supervising(init);
     load_properties(init, boottime_ns);
-    insist("set PATH", set_path(init));
+    retry_forever("set PATH", set_path(init));
     crash_recovery_configure(init);
     if (init->in_container) {
         init_set_container(init, true, container_guard_host(&init->store));
-        insist("take over the environment", environment_take_over(&init->exports));
+        retry_forever("take over the environment", environment_take_over(&init->exports));
         android_prepare_first_stage(init->store.android_release, init->spares_host);
     } else if (!has_policy) {
         run_earlier_stages(init, handover->stage, argv, boottime_ns);
     }
     /* Not before: a later stage would take init's own limit for the kernel's. */
     limits_raise_own(&init->launcher.spawner.limits, NULL);
-    insist("publish the properties", settle_area(&init->store, has_policy));
+    retry_forever("publish the properties", settle_area(&init->store, has_policy));
     selinux_label_early_files(init->store.android_release);
     say_what_is_left_out(&init->store);
     prepare_android(init);
     cgroups_discover(&init->launcher.cgroups);
-    insist("serve properties", open_socket(init, PROPERTY_SOCKET_PATH, init_serve_properties));
-    insist("serve initctl", open_socket(init, CONTROL_SOCKET_PATH, init_serve_control));
+    retry_forever("serve properties",
+                  open_socket(init, PROPERTY_SOCKET_PATH, init_serve_properties));
+    retry_forever("serve initctl", open_socket(init, CONTROL_SOCKET_PATH, init_serve_control));
 }

@@ -187,7 +187,7 @@ static void convert_run(const struct service_1 *old, const struct service_def *d
         .deadline_ns = phase == PHASE_TERM ? MAX(old->deadline_ns, NEXT_TURN)
                        : phase == PHASE_KILL || phase == PHASE_DRAINING ? now_ns() + SECOND
                                                                         : 0,
-        .step_ns = old->side_deadline_ns,
+        .side_due_ns = old->side_deadline_ns,
         .watchdog_ns = def->watchdog_ns,
         .alive_ns = old->alive_ns,
         .has_started = old->has_started,

@@ -49,7 +49,7 @@ static int carry_out_request(struct init *init, const char *name, const char *va
     }
     if (verb)
         return service_control(&init->supervisor, verb, value, NULL, failure);
-    if (init->runners.rehearsal)
+    if (init->runners.dry_run)
         return 0;
     return equal(name, RELABEL_REQUEST) ? relabel_in_background(&init->relabellings, value, failure)
                                         : shutdown_request(&init->shutdown, value, failure);
@@ -184,20 +184,20 @@ static void wire_services(struct init *init, const struct service_system *system
     init->keychords = (struct keychords){ &init->loop, on_chord };
 }
 
-static void on_job_start(struct jobs *jobs, const struct job *job)
+static void on_exec_start(struct execs *execs, const struct exec_child *exec)
 {
-    state_note_job(INIT_OF(jobs, jobs), job->child.pid, job->description);
+    state_note_exec(INIT_OF(execs, execs), exec->child.pid, exec->description);
 }
 
-static void on_job_exit(struct jobs *jobs, pid_t pid, const char *description,
-                        const struct failure *failure)
+static void on_exec_exit(struct execs *execs, pid_t pid, const char *description,
+                         const struct failure *failure)
 {
-    struct init *init = INIT_OF(jobs, jobs);
+    struct init *init = INIT_OF(execs, execs);
     if (pid == init->rescue.shell_pid)
         rescue_end(init);
     if (!runners_notify_exit(&init->runners, pid, failure) && failure && !init->supervisor.closing)
         log_error("%s failed: %s", description, failure->text);
-    state_note_job(init, pid, NULL);
+    state_note_exec(init, pid, NULL);
 }
 
 static void on_command_progress(struct runners *runners)
@@ -238,7 +238,7 @@ static void on_limit(struct command_context *context, int resource)
 
 static void wire_commands(struct init *init)
 {
-    init->jobs = (struct jobs){ &init->launcher, on_job_start, on_job_exit };
+    init->execs = (struct execs){ &init->launcher, on_exec_start, on_exec_exit };
     init->runners =
         (struct runners){ &init->loop,     &init->store,        &init->queue, &init->timeline,
                           &init->commands, on_command_progress, on_action,    on_booted };
@@ -247,7 +247,7 @@ static void wire_commands(struct init *init)
     runner_init(&init->runners.main, &init->runners);
     init->commands = (struct command_context){ &init->loop,      &init->store,    &init->reader,
                                                &init->queue,     &init->timeline, &init->supervisor,
-                                               &init->launcher,  &init->jobs,     &init->keychords,
+                                               &init->launcher,  &init->execs,    &init->keychords,
                                                on_config_growth, on_export,       on_limit };
 }
 
@@ -255,7 +255,7 @@ static void on_shutdown_progress(struct shutdown *shutdown)
 {
     struct init *init = INIT_OF(shutdown, shutdown);
     init->keychords.enabled = false;
-    judge_at_shutdown(init);
+    boot_checker_at_shutdown(init);
     state_note_the_rest(init);
 }
 
@@ -290,7 +290,7 @@ void wire_parts(struct init *init, const struct service_system *system)
                                         .record = record_shutdown };
     struct system_view view = {
         &init->store,      &init->queue,   &init->runners.main,     &init->timeline,
-        &init->supervisor, &init->outputs, &init->launcher.cgroups, &init->judge.check
+        &init->supervisor, &init->outputs, &init->launcher.cgroups, &init->boot_checker.check
     };
     init->control =
         (struct control){ &init->loop, &init->queue, &init->supervisor, view, on_maintenance };

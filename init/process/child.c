@@ -1,6 +1,6 @@
 /*
  * A new process, up to its exec. It may share PID 1's memory and errno, so this file calls no libc
- * function that has state, and writes to nothing but its stack and its plan.
+ * function that has state, and writes to nothing but its stack and its setup.
  */
 #include "init/process/child.h"
 
@@ -30,60 +30,61 @@
 #endif
 #define CLOSE_RANGE_UNSHARES 2
 
-static void join_cgroup(const struct plan *plan)
+static void join_cgroup(const struct child_setup *setup)
 {
-    long fd = raw_syscall(SYS_openat, plan->cgroup_fd, "cgroup.procs", O_WRONLY | O_CLOEXEC);
-    plan_require(plan, fd < 0 ? fd : raw_syscall(SYS_write, fd, "0", 1), "cannot join its cgroup");
+    long fd = raw_syscall(SYS_openat, setup->cgroup_fd, "cgroup.procs", O_WRONLY | O_CLOEXEC);
+    setup_require(setup, fd < 0 ? fd : raw_syscall(SYS_write, fd, "0", 1),
+                  "cannot join its cgroup");
 }
 
-static int move_above(const struct plan *plan, int fd, int lowest)
+static int move_above(const struct child_setup *setup, int fd, int lowest)
 {
     long moved = fd >= lowest || fd < 0 ? fd : raw_syscall(SYS_FCNTL, fd, F_DUPFD_CLOEXEC, lowest);
-    plan_require(plan, fd < 0 ? 0 : moved, "cannot pass its descriptors");
+    setup_require(setup, fd < 0 ? 0 : moved, "cannot pass its descriptors");
     return (int)moved;
 }
 
-static void place(const struct plan *plan, int fd, int target)
+static void place(const struct child_setup *setup, int fd, int target)
 {
     if (fd >= 0)
-        plan_require(plan, raw_syscall(SYS_dup3, fd, target, 0), "cannot pass its descriptors");
+        setup_require(setup, raw_syscall(SYS_dup3, fd, target, 0), "cannot pass its descriptors");
 }
 
 /* Sockets and files go to 3 and up, where LISTEN_FDS says they are. */
-static void place_descriptors(struct plan *plan)
+static void place_descriptors(struct child_setup *setup)
 {
-    int end = MAX(FIRST_PASSED_FD + (int)plan->passed_count, plan->ready_target + 1);
-    if (!plan->has_own_stdout)
-        place(plan, plan->output_fd, STDOUT_FILENO);
-    if (!plan->has_own_stderr)
-        place(plan, plan->output_fd, STDERR_FILENO);
-    plan->report_fd = move_above(plan, plan->report_fd, end);
-    if (plan->ready_target)
-        plan->ready_fd = move_above(plan, plan->ready_fd, end);
-    for (size_t i = 0; i < plan->passed_count; i++)
-        plan->passed[i].fd = move_above(plan, plan->passed[i].fd, end);
-    for (size_t i = 0; i < plan->passed_count; i++)
-        place(plan, plan->passed[i].fd, FIRST_PASSED_FD + (int)i);
-    if (plan->ready_target)
-        place(plan, plan->ready_fd, plan->ready_target);
+    int end = MAX(FIRST_PASSED_FD + (int)setup->passed_count, setup->ready_target + 1);
+    if (!setup->has_own_stdout)
+        place(setup, setup->output_fd, STDOUT_FILENO);
+    if (!setup->has_own_stderr)
+        place(setup, setup->output_fd, STDERR_FILENO);
+    setup->report_fd = move_above(setup, setup->report_fd, end);
+    if (setup->ready_target)
+        setup->ready_fd = move_above(setup, setup->ready_fd, end);
+    for (size_t i = 0; i < setup->passed_count; i++)
+        setup->passed[i].fd = move_above(setup, setup->passed[i].fd, end);
+    for (size_t i = 0; i < setup->passed_count; i++)
+        place(setup, setup->passed[i].fd, FIRST_PASSED_FD + (int)i);
+    if (setup->ready_target)
+        place(setup, setup->ready_fd, setup->ready_target);
 }
 
 /* The kernel copies only those below the range, and init keeps its many logs above it. */
-static void take_own_descriptors(const struct plan *plan)
+static void take_own_descriptors(const struct child_setup *setup)
 {
-    plan_require(plan,
-                 raw_syscall(SYS_close_range, MAX(plan->output_fd, plan->report_fd) + 1, ~0U,
-                             CLOSE_RANGE_UNSHARES),
-                 "cannot leave init's descriptors");
+    setup_require(setup,
+                  raw_syscall(SYS_close_range, MAX(setup->output_fd, setup->report_fd) + 1, ~0U,
+                              CLOSE_RANGE_UNSHARES),
+                  "cannot leave init's descriptors");
 }
 
 /* An exec would not close what a re-exec of init has just marked to be kept. */
-static void close_inits_descriptors(const struct plan *plan)
+static void close_inits_descriptors(const struct child_setup *setup)
 {
-    int first = FIRST_PASSED_FD + (int)plan->passed_count;
-    if (first < plan->report_fd)
-        raw_syscall(SYS_close_range, first, plan->report_fd - 1, 0);
-    raw_syscall(SYS_close_range, plan->report_fd + 1, ~0U, 0);
+    int first = FIRST_PASSED_FD + (int)setup->passed_count;
+    if (first < setup->report_fd)
+        raw_syscall(SYS_close_range, first, setup->report_fd - 1, 0);
+    raw_syscall(SYS_close_range, setup->report_fd + 1, ~0U, 0);
 }
 
 /*
@@ -91,53 +92,53 @@ static void close_inits_descriptors(const struct plan *plan)
  * init's open. Its saved uid stays 0, which bars that user from tracing it, until the exec replaces
  * that too. spawn.h has the other conditions.
  */
-static void change_identity(const struct plan *plan)
+static void change_identity(const struct child_setup *setup)
 {
-    plan_require(plan, raw_syscall(SYS_SETGID, plan->gids[0]), "cannot change to its group");
-    if (plan->gid_count > 1 || raw_syscall(SYS_getgroups, 0, NULL) != 0)
-        plan_require(plan, raw_syscall(SYS_SETGROUPS, plan->gid_count - 1, plan->gids + 1),
-                     "cannot set its supplementary groups");
-    plan_require(plan, raw_syscall(SYS_SETRESUID, plan->uid, plan->uid, 0),
-                 "cannot change to its user");
+    setup_require(setup, raw_syscall(SYS_SETGID, setup->gids[0]), "cannot change to its group");
+    if (setup->gid_count > 1 || raw_syscall(SYS_getgroups, 0, NULL) != 0)
+        setup_require(setup, raw_syscall(SYS_SETGROUPS, setup->gid_count - 1, setup->gids + 1),
+                      "cannot set its supplementary groups");
+    setup_require(setup, raw_syscall(SYS_SETRESUID, setup->uid, setup->uid, 0),
+                  "cannot change to its user");
 }
 
-void child_run(struct plan *plan)
+void child_run(struct child_setup *setup)
 {
-    if (plan->shares_descriptors)
-        take_own_descriptors(plan);
-    if (plan->function) {
-        plan->function();
+    if (setup->shares_descriptors)
+        take_own_descriptors(setup);
+    if (setup->function) {
+        setup->function();
         raw_syscall(SYS_exit, 0);
     }
     raw_syscall(SYS_setsid);
-    if (plan->joins_cgroup_itself)
-        join_cgroup(plan);
-    if (plan->leaves_groups)
-        plan_require(plan, raw_syscall(SYS_setgroups, 0, NULL), "cannot leave init's groups");
-    if (plan->mount_namespace_fd)
-        plan_require(plan, raw_syscall(SYS_setns, plan->mount_namespace_fd, CLONE_NEWNS),
-                     "cannot enter its mount namespace");
-    if (plan->def)
-        confine_begin(plan);
-    place_descriptors(plan);
-    if (plan->shares_descriptors || (plan->changes_identity && !plan->def))
-        close_inits_descriptors(plan);
-    raw_syscall(SYS_umask, plan->umask);
+    if (setup->joins_cgroup_itself)
+        join_cgroup(setup);
+    if (setup->leaves_groups)
+        setup_require(setup, raw_syscall(SYS_setgroups, 0, NULL), "cannot leave init's groups");
+    if (setup->mount_namespace_fd)
+        setup_require(setup, raw_syscall(SYS_setns, setup->mount_namespace_fd, CLONE_NEWNS),
+                      "cannot enter its mount namespace");
+    if (setup->def)
+        confine_begin(setup);
+    place_descriptors(setup);
+    if (setup->shares_descriptors || (setup->changes_identity && !setup->def))
+        close_inits_descriptors(setup);
+    raw_syscall(SYS_umask, setup->umask);
     for (int resource = 0; resource < RLIM_NLIMITS; resource++)
-        if (plan->limits->given >> resource & 1)
-            plan_require(plan,
-                         raw_syscall(SYS_prlimit64, 0, resource, &plan->limits->values[resource]),
-                         "cannot take the limits of 'setrlimit'");
-    if (plan->def)
-        confine_finish(plan);
-    else if (plan->changes_identity)
-        change_identity(plan);
-    if (plan->own_pid_variable) {
+        if (setup->limits->given >> resource & 1)
+            setup_require(setup,
+                          raw_syscall(SYS_prlimit64, 0, resource, &setup->limits->values[resource]),
+                          "cannot take the limits of 'setrlimit'");
+    if (setup->def)
+        confine_finish(setup);
+    else if (setup->changes_identity)
+        change_identity(setup);
+    if (setup->own_pid_variable) {
         char digits[DECIMAL_SIZE];
-        stpcpy(strchr(plan->own_pid_variable, '=') + 1,
+        stpcpy(strchr(setup->own_pid_variable, '=') + 1,
                format_decimal(digits, (uint64_t)raw_syscall(SYS_getpid)));
     }
-    plan_require(plan, raw_syscall(SYS_execve, plan->argv[0], plan->argv, plan->envp),
-                 "cannot execute its program");
+    setup_require(setup, raw_syscall(SYS_execve, setup->argv[0], setup->argv, setup->envp),
+                  "cannot execute its program");
     __builtin_unreachable();
 }

@@ -63,7 +63,7 @@ static void read_reports(struct children *children)
         struct child *child = report.serial ? find_by_serial(children, report.serial) : NULL;
         if (!child)
             continue;
-        child->failed_step = report.step;
+        child->failure_message = report.message;
         child->failed_errno = (int)report.error;
         if (report.subject[0])
             children->subjects[children->subject_count++ % CHILD_SUBJECTS] = report;
@@ -84,9 +84,9 @@ static const char *failed_subject(const struct children *children, const struct 
 void children_describe_failure(const struct children *children, const struct child *child,
                                const char *program, struct failure *failure)
 {
-    bool about_program = ends_with(child->failed_step, "its program");
+    bool about_program = ends_with(child->failure_message, "its program");
     const char *subject = about_program ? program ?: "" : failed_subject(children, child);
-    failure_set_error(failure, -child->failed_errno, "%s%s%s", child->failed_step,
+    failure_set_error(failure, -child->failed_errno, "%s%s%s", child->failure_message,
                       *subject ? " " : "", subject);
     /* The program was there a moment ago. */
     if (about_program && child->failed_errno == ENOENT)

@@ -23,7 +23,7 @@ struct child {
     int held_mounts_fd; /* see held_mounts.h; 0 for none */
     uint32_t serial;    /* by which its process names it in a report */
     /* Set if the process failed before its program ran. */
-    const char *failed_step;
+    const char *failure_message;
     int failed_errno;
 };
 
@@ -33,7 +33,7 @@ struct child {
 /* What a process writes to the pipe if it cannot get as far as its program. */
 struct child_report {
     uint32_t serial;
-    const char *step; /* a literal */
+    const char *message; /* a literal */
     long error;
     char subject[CHILD_SUBJECT_SIZE]; /* such as a path, or empty */
 };

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "init/process/plan.h"
+#include "init/process/child_setup.h"
 
 /* Not inlined: their buffers must stay off the small stacks of children that share memory. */
-__attribute__((noinline)) void confine_begin(struct plan *plan);
-__attribute__((noinline)) void confine_finish(struct plan *plan);
+__attribute__((noinline)) void confine_begin(struct child_setup *setup);
+__attribute__((noinline)) void confine_finish(struct child_setup *setup);

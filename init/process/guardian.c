@@ -15,9 +15,9 @@
 
 /* For so long after the start, a daemon may still be forking, or about to write its pid file. */
 #define SETTLING_NS (10 * SECOND)
-#define KILL_PATIENCE_NS (2 * SECOND)
+#define KILL_TIMEOUT_NS (2 * SECOND)
 #define POLL_NS (20 * MILLISECOND)
-#define SEARCH_PATIENCE_NS (2 * SECOND)
+#define SEARCH_TIMEOUT_NS (2 * SECOND)
 #define HAND_OVER_TIMEOUT_NS (500 * MILLISECOND)
 #define DEPTH_MAX 256
 
@@ -69,7 +69,7 @@ static pid_t signal_descendants(const struct guardian *guardian, int number)
  * knows that no child is left. */
 static pid_t find_heir(const struct guardian *guardian)
 {
-    for (int64_t end_ns = now_ns() + SEARCH_PATIENCE_NS; now_ns() < end_ns;) {
+    for (int64_t end_ns = now_ns() + SEARCH_TIMEOUT_NS; now_ns() < end_ns;) {
         pid_t eldest = signal_descendants(guardian, 0), reaped;
         if (eldest || (reaped = waitpid(-1, NULL, WNOHANG | __WALL)) < 0)
             return eldest;
@@ -142,7 +142,7 @@ static void on_main_exit(struct guardian *guardian, int status)
     guardian->has_forked = true;
     guardian->is_over = !guardian->main;
     if (guardian->is_over && (!guardian->is_stopping || guardian->def->kill_mode == KILL_MIXED))
-        guardian->give_up_ns = now_ns() + KILL_PATIENCE_NS;
+        guardian->give_up_ns = now_ns() + KILL_TIMEOUT_NS;
 }
 
 /* Returns whether it has to look again soon. */
@@ -172,7 +172,7 @@ static void obey(struct guardian *guardian, int request)
             kill(guardian->main, number);
     }
     if (number == SIGKILL && (request & GUARDIAN_TO_ALL) && !guardian->give_up_ns)
-        guardian->give_up_ns = now_ns() + KILL_PATIENCE_NS;
+        guardian->give_up_ns = now_ns() + KILL_TIMEOUT_NS;
 }
 
 /* Ends as the main process did. */
@@ -209,16 +209,16 @@ static _Noreturn void guard(struct guardian *guardian)
     }
 }
 
-void guardian_step_in(const struct plan *plan)
+void guardian_take_over(const struct child_setup *setup)
 {
     sigset_t all, old;
     sigfillset(&all);
     sigprocmask(SIG_SETMASK, &all, &old);
-    plan_require(plan, or_errno(prctl(PR_SET_CHILD_SUBREAPER, 1)), "cannot follow its forks");
-    plan_require_of(plan, or_errno(access(plan->guardian_socket, F_OK)), "cannot reach",
-                    plan->guardian_socket);
+    setup_require(setup, or_errno(prctl(PR_SET_CHILD_SUBREAPER, 1)), "cannot follow its forks");
+    setup_require_of(setup, or_errno(access(setup->guardian_socket, F_OK)), "cannot reach",
+                     setup->guardian_socket);
     pid_t service = fork();
-    plan_require(plan, or_errno(service), "cannot fork");
+    setup_require(setup, or_errno(service), "cannot fork");
     if (service == 0) {
         sigprocmask(SIG_SETMASK, &old, NULL);
         return;
@@ -226,5 +226,5 @@ void guardian_step_in(const struct plan *plan)
     prctl(PR_SET_NAME, "init-guardian");
     prctl(PR_SET_DUMPABLE, 0);
     close_other_fds(NULL, 0);
-    guard(&(struct guardian){ plan->def, plan->guardian_socket, getpid(), service });
+    guard(&(struct guardian){ setup->def, setup->guardian_socket, getpid(), service });
 }

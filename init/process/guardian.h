@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "init/process/plan.h"
+#include "init/process/child_setup.h"
 
 /* Queued to it, with a signal's number and these flags for a value. */
 #define GUARDIAN_REQUEST 40
@@ -20,4 +20,4 @@
 #define GUARDIAN_REPORT "AINIT_MAIN="
 
 /* Returns in a new child. */
-void guardian_step_in(const struct plan *plan);
+void guardian_take_over(const struct child_setup *setup);

@@ -7,13 +7,13 @@ static void add_gid(struct buffer *gids, gid_t gid)
     buffer_append(gids, &gid, sizeof(gid));
 }
 
-int identity_resolve(const struct service_def *def, struct plan *plan, struct account *account,
-                     struct failure *failure)
+int identity_resolve(const struct service_def *def, struct child_setup *setup,
+                     struct account *account, struct failure *failure)
 {
     AUTO_BUFFER struct buffer gids = { 0 };
-    int error = def->user ? ids_find_user(NULL, def->user, &plan->uid, failure) : 0;
+    int error = def->user ? ids_find_user(NULL, def->user, &setup->uid, failure) : 0;
     if (error == 0 && def->full_account)
-        error = account_find(def->user ?: "root", plan->uid, &plan->arena, account, failure);
+        error = account_find(def->user ?: "root", setup->uid, &setup->arena, account, failure);
     if (error < 0 || (!def->user && !def->groups))
         return error;
     if (!def->groups)
@@ -27,9 +27,9 @@ int identity_resolve(const struct service_def *def, struct plan *plan, struct ac
     if (def->full_account && def->user &&
         (error = account_add_groups(account->name, &gids, failure)) < 0)
         return error;
-    if (gids.failed || !gids.data || !(plan->gids = arena_alloc(&plan->arena, gids.length)))
+    if (gids.failed || !gids.data || !(setup->gids = arena_alloc(&setup->arena, gids.length)))
         return fail_no_memory(failure);
-    memcpy(plan->gids, gids.data, gids.length);
-    plan->gid_count = gids.length / sizeof(gid_t);
+    memcpy(setup->gids, gids.data, gids.length);
+    setup->gid_count = gids.length / sizeof(gid_t);
     return 0;
 }

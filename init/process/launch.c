@@ -25,7 +25,7 @@ struct launch {
     const struct launch_request *request;
     const struct service_def *def;
     struct failure *failure;
-    struct plan plan;
+    struct child_setup setup;
     struct account account;
     size_t variable_count;
     bool out_of_memory;
@@ -33,7 +33,7 @@ struct launch {
 
 static void *allocate(struct launch *launch, size_t size)
 {
-    void *piece = arena_alloc(&launch->plan.arena, size);
+    void *piece = arena_alloc(&launch->setup.arena, size);
     launch->out_of_memory |= !piece;
     return piece;
 }
@@ -45,8 +45,8 @@ static char *set_variable(struct launch *launch, const char *name, const char *v
     if (!variable)
         return NULL;
     JOIN_INTO(variable, size, name, "=", value);
-    size_t index = environment_find(launch->plan.envp, launch->variable_count, name);
-    launch->plan.envp[index] = variable;
+    size_t index = environment_find(launch->setup.envp, launch->variable_count, name);
+    launch->setup.envp[index] = variable;
     launch->variable_count += index == launch->variable_count;
     return variable;
 }
@@ -85,11 +85,11 @@ static int prepare_environment(struct launch *launch)
     size_t capacity = exports->count + OWN_VARIABLES_MAX + 2 * launch->def->descriptor_count + 1;
     list_each(variable, launch->def->variables)
         capacity++;
-    char **envp = launch->plan.envp = allocate(launch, capacity * sizeof(char *));
+    char **envp = launch->setup.envp = allocate(launch, capacity * sizeof(char *));
     if (!envp)
         return fail_no_memory(launch->failure);
     vector_each(char, variable, exports)
-        if (!(envp[launch->variable_count++] = arena_string(&launch->plan.arena, variable)))
+        if (!(envp[launch->variable_count++] = arena_string(&launch->setup.arena, variable)))
             return fail_no_memory(launch->failure);
     if (launch->def->console &&
         environment_find(envp, launch->variable_count, "TERM") == launch->variable_count)
@@ -103,11 +103,11 @@ static int prepare_environment(struct launch *launch)
 static int prepare_arguments(struct launch *launch)
 {
     const struct launch_request *request = launch->request;
-    struct arena *arena = &launch->plan.arena;
+    struct arena *arena = &launch->setup.arena;
     char **args = launch->def->argv + 1, *extra[EXTRA_ARGS_MAX];
-    int error = !request->is_job ? expand_words(args, launch->launcher->properties, arena, &args,
-                                                launch->failure)
-                                 : 0;
+    int error = !request->is_exec ? expand_words(args, launch->launcher->properties, arena, &args,
+                                                 launch->failure)
+                                  : 0;
     if (error < 0)
         return error;
     size_t count = 0, extra_count = request->extra_args
@@ -117,7 +117,7 @@ static int prepare_arguments(struct launch *launch)
         return fail(launch->failure, "more than the limit of %d added arguments", EXTRA_ARGS_MAX);
     while (args[count])
         count++;
-    char **argv = launch->plan.argv = allocate(launch, (count + extra_count + 2) * sizeof(char *));
+    char **argv = launch->setup.argv = allocate(launch, (count + extra_count + 2) * sizeof(char *));
     for (size_t i = 0; argv && i <= count + extra_count; i++) {
         argv[i] = arena_string(arena, i == 0       ? launch->def->argv[0]
                                       : i <= count ? args[i - 1]
@@ -139,7 +139,7 @@ static int prepare_label(struct launch *launch)
     if (!def->label && path_is_served(def->argv[0]))
         return fail(launch->failure, "a program on FUSE or the network needs a 'seclabel'");
     int error = def->label ? 0 : security_domain_after_exec(def->argv[0], computed);
-    launch->plan.label = def->label ?: computed;
+    launch->setup.label = def->label ?: computed;
     if (error != -ENOENT)
         return explain(launch->failure, error, "cannot work out the SELinux domain of %s",
                        def->argv[0]);
@@ -150,7 +150,7 @@ static int prepare_label(struct launch *launch)
     if (security_is_enforcing())
         return -EACCES;
     log_warning("%s:%u: %s", def->origin.file, def->origin.line, launch->failure->text);
-    launch->plan.label = NULL;
+    launch->setup.label = NULL;
     return 0;
 }
 
@@ -158,9 +158,9 @@ static int prepare_cgroup(struct launch *launch)
 {
     int error =
         cgroup_prepare(&launch->launcher->cgroups, launch->def, launch->launcher->properties,
-                       &launch->plan.cgroup_fd, launch->failure);
-    launch->plan.joins_cgroup_itself =
-        launch->request->joins_cgroup_itself && launch->plan.cgroup_fd >= 0;
+                       &launch->setup.cgroup_fd, launch->failure);
+    launch->setup.joins_cgroup_itself =
+        launch->request->joins_cgroup_itself && launch->setup.cgroup_fd >= 0;
     return error;
 }
 
@@ -175,26 +175,26 @@ const char *console_path(const struct service_def *def, const struct property_so
 static int prepare_console(struct launch *launch)
 {
     char name[PATH_MAX];
-    char *path = arena_string(&launch->plan.arena,
+    char *path = arena_string(&launch->setup.arena,
                               console_path(launch->def, launch->launcher->properties, name));
     if (!path)
         return fail_no_memory(launch->failure);
-    launch->plan.console = path;
+    launch->setup.console = path;
     return explain_call(launch->failure, access(path, F_OK), "cannot find its console %s", path);
 }
 
 /* Takes `fd`, and announces it as ANDROID_<kind>_<name>. */
 static struct passed_fd *pass(struct launch *launch, int fd, const char *kind, const char *name)
 {
-    struct plan *plan = &launch->plan;
+    struct child_setup *setup = &launch->setup;
     char variable[PATH_MAX], digits[DECIMAL_SIZE];
-    const char *number = format_decimal(digits, FIRST_PASSED_FD + plan->passed_count);
+    const char *number = format_decimal(digits, FIRST_PASSED_FD + setup->passed_count);
     FORMAT(variable, "ANDROID_%s_%s", kind, name);
     /* Clients from before Android 8 look for a socket's name as it is written. */
     if (equal(kind, "SOCKET") && !strchr(name, '='))
         set_variable(launch, variable, number);
     make_identifier(variable);
-    struct passed_fd *passed = &plan->passed[plan->passed_count++];
+    struct passed_fd *passed = &setup->passed[setup->passed_count++];
     *passed = (struct passed_fd){ .fd = fd, .variable = set_variable(launch, variable, number) };
     return passed;
 }
@@ -202,32 +202,33 @@ static struct passed_fd *pass(struct launch *launch, int fd, const char *kind, c
 static int prepare_descriptors(struct launch *launch)
 {
     const struct service_def *def = launch->def;
-    if (!(launch->plan.passed = allocate(launch, def->descriptor_count * sizeof(struct passed_fd))))
+    if (!(launch->setup.passed =
+              allocate(launch, def->descriptor_count * sizeof(struct passed_fd))))
         return fail_no_memory(launch->failure);
     AUTO_BUFFER struct buffer names = { 0 };
     list_each(socket, def->listens) {
-        size_t index = launch->plan.passed_count++;
+        size_t index = launch->setup.passed_count++;
         buffer_printf(&names, index ? ":%s" : "%s", socket->name ?: "unknown");
-        launch->plan.passed[index] =
+        launch->setup.passed[index] =
             (struct passed_fd){ launch->request->listen_fds[index], .is_borrowed = true };
     }
     uint32_t *inode = launch->request->socket_inodes;
     list_each(socket, def->sockets) {
-        int fd, error = service_socket_open(def, socket, launch->plan.label, &fd,
+        int fd, error = service_socket_open(def, socket, launch->setup.label, &fd,
                                             inode ? inode++ : &(uint32_t){ 0 }, launch->failure);
         if (error < 0)
             return error;
         if (fd < 0)
             continue;
-        buffer_printf(&names, launch->plan.passed_count ? ":%s" : "%s", socket->name);
+        buffer_printf(&names, launch->setup.passed_count ? ":%s" : "%s", socket->name);
         pass(launch, fd, "SOCKET", socket->name);
     }
-    if (launch->plan.passed_count > 0) {
+    if (launch->setup.passed_count > 0) {
         char digits[DECIMAL_SIZE];
         launch->out_of_memory |= names.failed;
-        set_variable(launch, "LISTEN_FDS", format_decimal(digits, launch->plan.passed_count));
+        set_variable(launch, "LISTEN_FDS", format_decimal(digits, launch->setup.passed_count));
         set_variable(launch, "LISTEN_FDNAMES", buffer_text(&names));
-        launch->plan.own_pid_variable = set_variable(launch, "LISTEN_PID", "room for a pid");
+        launch->setup.own_pid_variable = set_variable(launch, "LISTEN_PID", "room for a pid");
     }
     list_each(file, def->files) {
         struct passed_fd *passed = pass(launch, -1, "FILE", file->path);
@@ -261,17 +262,17 @@ static void forgo_output(struct launch *launch)
                    "is not kept",
                    launch->def->name);
     has_said_so = true;
-    loop_dispose(launch->launcher->loop, take_fd(&launch->plan.output_fd));
+    loop_dispose(launch->launcher->loop, take_fd(&launch->setup.output_fd));
 }
 
 static int prepare_output(struct launch *launch)
 {
-    if (launch->request->owns_output && launch->plan.label && !launch->def->log_through_pty &&
-        security_forbids_our_pipes(launch->plan.label))
+    if (launch->request->owns_output && launch->setup.label && !launch->def->log_through_pty &&
+        security_forbids_our_pipes(launch->setup.label))
         forgo_output(launch);
     /* Else it could not open its own /dev/stdout. */
-    if (launch->request->owns_output && launch->plan.uid != 0)
-        (void)!fchown(launch->plan.output_fd, launch->plan.uid, (gid_t)-1);
+    if (launch->request->owns_output && launch->setup.uid != 0)
+        (void)!fchown(launch->setup.output_fd, launch->setup.uid, (gid_t)-1);
     return launch->def->console && !launch->request->has_output ? prepare_console(launch) : 0;
 }
 
@@ -294,18 +295,18 @@ static int check_can_start(const struct launch *launch)
 static int prepare(struct launch *launch)
 {
     const struct service_def *def = launch->def;
-    launch->plan.leaves_groups = launch->launcher->has_own_groups;
-    launch->plan.mount_namespace_fd = mount_namespace_for(
+    launch->setup.leaves_groups = launch->launcher->has_own_groups;
+    launch->setup.mount_namespace_fd = mount_namespace_for(
         &launch->launcher->namespaces, def->argv[0], launch->request->is_tied ?: &(bool){ false });
     int error = check_can_start(launch);
     if (error == 0)
         error = prepare_arguments(launch);
     if (error == 0 && (def->user || def->groups || def->full_account))
-        error = identity_resolve(def, &launch->plan, &launch->account, launch->failure);
+        error = identity_resolve(def, &launch->setup, &launch->account, launch->failure);
     if (error == 0 && security_is_active())
         error = prepare_label(launch);
     /* A group that hands controllers down can hold no process. */
-    if (error == 0 && !launch->request->is_job &&
+    if (error == 0 && !launch->request->is_exec &&
         !(launch->request->program && cgroup_is_subdivided(&launch->launcher->cgroups, def->name)))
         error = prepare_cgroup(launch);
     if (error == 0)
@@ -351,19 +352,19 @@ static const struct service_def *definition_for(const struct launch_request *req
  * the machine's init, but not a container's, and anyone may put a limit on a cgroup.
  */
 static bool may_run_out_of_memory(const struct launcher *launcher, const struct service_def *def,
-                                  const struct plan *plan)
+                                  const struct child_setup *setup)
 {
-    return plan->cgroup_fd >= 0 &&
+    return setup->cgroup_fd >= 0 &&
            (launcher->spawner.in_container || service_def_limits_memory(def));
 }
 
 static bool needs_own_memory(struct launcher *launcher, const struct service_def *def,
-                             const struct plan *plan)
+                             const struct child_setup *setup)
 {
-    return def->needs_own_memory || plan->label || plan->sigstop || plan->guardian_socket ||
-           may_run_out_of_memory(launcher, def, plan) ||
-           (plan->changes_identity &&
-            (plan->ready_target || !spawner_can_change_identity(&launcher->spawner)));
+    return def->needs_own_memory || setup->label || setup->sigstop || setup->guardian_socket ||
+           may_run_out_of_memory(launcher, def, setup) ||
+           (setup->changes_identity &&
+            (setup->ready_target || !spawner_can_change_identity(&launcher->spawner)));
 }
 
 pid_t launch_program(struct launcher *launcher, const struct launch_request *request,
@@ -374,7 +375,7 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
         request->program ? request->program->privilege : request->def->privilege;
     const struct service_def *def = definition_for(request, privilege, &copy);
     struct launch launch = { launcher, request, def, failure,
-                             .plan = {
+                             .setup = {
                                  .serial = ++launcher->children.last_serial,
                                  .report_fd = launcher->children.report_pipe[1],
                                  .output_fd = request->has_output ? request->output_fd : -1,
@@ -387,7 +388,7 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
                                  .keeps_root = privilege != PRIVILEGE_AS_WRITTEN,
                                  .guardian_socket = request->guardian_socket,
                              } };
-    struct plan *plan = &launch.plan;
+    struct child_setup *setup = &launch.setup;
     pid_t pid = prepare(&launch);
     int held_ends[2] = { -1, -1 };
     if (pid == 0 && def->is_sandboxed)
@@ -395,23 +396,23 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
                            "cannot prepare its sandbox");
     AUTO_CLOSE int inits_end = held_ends[0];
     AUTO_CLOSE int childs_end = held_ends[1];
-    plan->held_mounts = (struct held_mounts){ childs_end, -1 };
+    setup->held_mounts = (struct held_mounts){ childs_end, -1 };
 
-    /* Once the child runs, the plan is its own to change. */
-    AUTO_CLOSE int cgroup_fd = plan->cgroup_fd;
-    int shared_fds[SERVICE_DESCRIPTORS_MAX + 2] = { plan->ready_fd };
+    /* Once the child runs, the setup is its own to change. */
+    AUTO_CLOSE int cgroup_fd = setup->cgroup_fd;
+    int shared_fds[SERVICE_DESCRIPTORS_MAX + 2] = { setup->ready_fd };
     size_t shared_count = 1;
-    for (size_t i = 0; i < plan->passed_count; i++)
-        if (!plan->passed[i].is_borrowed)
-            shared_fds[shared_count++] = plan->passed[i].fd;
+    for (size_t i = 0; i < setup->passed_count; i++)
+        if (!setup->passed[i].is_borrowed)
+            shared_fds[shared_count++] = setup->passed[i].fd;
 
     if (pid < 0) {
-        arena_free(&plan->arena);
-        loop_dispose(launcher->loop, plan->output_fd);
+        arena_free(&setup->arena);
+        loop_dispose(launcher->loop, setup->output_fd);
     } else {
-        plan->changes_identity = (def->user || def->groups) && !plan->keeps_root;
-        plan->def = needs_own_memory(launcher, def, plan) ? def : NULL;
-        pid = spawn(&launcher->spawner, plan);
+        setup->changes_identity = (def->user || def->groups) && !setup->keeps_root;
+        setup->def = needs_own_memory(launcher, def, setup) ? def : NULL;
+        pid = spawn(&launcher->spawner, setup);
         if (pid < 0)
             failure_set_error(failure, pid, "cannot make a process");
     }

@@ -1,4 +1,4 @@
-/* From a definition to a process: resolves all that it names, and hands the plan to spawn. */
+/* From a definition to a process: resolves all that it names, and hands the setup to spawn. */
 #pragma once
 
 #include <limits.h>
@@ -24,12 +24,12 @@ struct launch_request {
     const struct service_def *def;
     struct child *child; /* is registered on success */
     child_exit_handler *on_exit;
-    bool is_job; /* of `exec`: it has no cgroup, and its arguments are expanded already */
+    bool is_exec; /* of `exec`: it has no cgroup, and its arguments are expanded already */
     char *extra_args;
     const char *notify_socket;   /* or NULL */
     const char *guardian_socket; /* the same, for a guardian in front of it */
     bool sigstop, joins_cgroup_itself;
-    bool *is_tied;           /* see mount_namespaces.h; NULL for a job */
+    bool *is_tied;           /* see mount_namespaces.h; NULL for an exec */
     const int *listen_fds;   /* one for each `listen` line */
     uint32_t *socket_inodes; /* gets one for each `socket` line; may be NULL */
     int ready_fd;            /* for a `ready_fd` line. The launcher closes it. */

@@ -5,12 +5,12 @@
 #include "lib/ids.h"
 #include "lib/safe_paths.h"
 
-static int hand_over(const struct plan *plan, int fd, const struct folder_def *folder)
+static int hand_over(const struct child_setup *setup, int fd, const struct folder_def *folder)
 {
     struct stat status;
     struct failure unused;
-    uid_t uid = plan->uid;
-    gid_t gid = plan->gids ? plan->gids[0] : 0;
+    uid_t uid = setup->uid;
+    gid_t gid = setup->gids ? setup->gids[0] : 0;
     mode_t mode = folder->mode;
     if ((folder->user && ids_find_user(NULL, folder->user, &uid, &unused) < 0) ||
         (folder->group && ids_find_group(NULL, folder->group, &gid, &unused) < 0))
@@ -24,12 +24,12 @@ static int hand_over(const struct plan *plan, int fd, const struct folder_def *f
     return (status.st_mode & 07777) == mode ? 0 : or_errno(fchmod(fd, mode));
 }
 
-void own_folders_make(const struct plan *plan)
+void own_folders_make(const struct child_setup *setup)
 {
     umask(0);
-    list_each(folder, plan->def->folders) {
+    list_each(folder, setup->def->folders) {
         AUTO_CLOSE int fd = folder_open_safely(folder->path, true);
-        plan_require_of(plan, fd < 0 ? fd : hand_over(plan, fd, folder), "cannot make its folder",
-                        folder->path);
+        setup_require_of(setup, fd < 0 ? fd : hand_over(setup, fd, folder),
+                         "cannot make its folder", folder->path);
     }
 }

@@ -21,7 +21,7 @@ struct rule {
 };
 
 struct sandbox {
-    struct plan *plan;
+    struct child_setup *setup;
     struct arena arena;
     struct mount_table table; /* as it was before the present step */
     struct rule *rules;
@@ -34,12 +34,12 @@ static bool is_missing(int error)
 
 static void read_mounts(struct sandbox *sandbox)
 {
-    plan_require(sandbox->plan, mount_table_read(&sandbox->table), "cannot read its mounts");
+    setup_require(sandbox->setup, mount_table_read(&sandbox->table), "cannot read its mounts");
 }
 
 static int hold(struct sandbox *sandbox, const char *real_path)
 {
-    return held_mounts_add(&sandbox->plan->held_mounts, real_path);
+    return held_mounts_add(&sandbox->setup->held_mounts, real_path);
 }
 
 /* A rule needs a mount to hold its flag. A second one on a mount point would outlast an unmount. */
@@ -53,7 +53,7 @@ static void add_rule(struct sandbox *sandbox, const char *path, bool is_optional
         error = hold(sandbox, real) ?: or_errno(mount(real, real, NULL, MS_BIND | MS_REC, NULL));
     struct rule *rule =
         error ? NULL : arena_alloc(&sandbox->arena, sizeof(*rule) + strlen(real) + 1);
-    plan_require_of(sandbox->plan, rule ? 0 : error ?: -ENOMEM, "cannot set up its sandbox at", path);
+    setup_require_of(sandbox->setup, rule ? 0 : error ?: -ENOMEM, "cannot set up its sandbox at", path);
     if (!rule)
         return;
     *rule = (struct rule){ sandbox->rules, is_writable };
@@ -82,8 +82,9 @@ static void apply_rules(struct sandbox *sandbox)
     mount_each(entry, &sandbox->table)
         if (is_to_be_read_only(sandbox, entry->path) &&
             mount_at(&sandbox->table, entry->path) == entry)
-            plan_require_of(sandbox->plan, remount(entry->path, mount_flags_of(entry) | MS_RDONLY),
-                            "cannot make read-only", entry->path);
+            setup_require_of(sandbox->setup,
+                             remount(entry->path, mount_flags_of(entry) | MS_RDONLY),
+                             "cannot make read-only", entry->path);
 }
 
 static int bind_descriptor(int fd, const char *path)
@@ -146,7 +147,7 @@ static int bind_again(int fd, const char *path)
     return bind_descriptor(fd, path);
 }
 
-static void make_private_dev(const struct plan *plan)
+static void make_private_dev(const struct child_setup *setup)
 {
     static const char *const kept[] = { "/dev/null",   "/dev/zero",    "/dev/full",
                                         "/dev/random", "/dev/urandom", "/dev/tty",
@@ -156,25 +157,26 @@ static void make_private_dev(const struct plan *plan)
                                             { "fd/0", "/dev/stdin" },
                                             { "fd/1", "/dev/stdout" },
                                             { "fd/2", "/dev/stderr" } };
-    static const char step[] = "cannot put into its own /dev:";
+    static const char message[] = "cannot put into its own /dev:";
     int fds[ARRAY_SIZE(kept)];
     for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
         fds[i] = or_errno(open(kept[i], O_PATH | O_CLOEXEC));
-    plan_require_of(plan,
-                    or_errno(mount("tmpfs", "/dev", "tmpfs", MS_NOSUID | MS_NOEXEC,
-                                   "mode=755,size=4m,nr_inodes=1k")),
-                    "cannot mount its own", "/dev");
+    setup_require_of(setup,
+                     or_errno(mount("tmpfs", "/dev", "tmpfs", MS_NOSUID | MS_NOEXEC,
+                                    "mode=755,size=4m,nr_inodes=1k")),
+                     "cannot mount its own", "/dev");
     umask(0);
     for (size_t i = 0; i < ARRAY_SIZE(kept); i++) {
         if (!is_missing(fds[i]))
-            plan_require_of(plan, fds[i] < 0 ? fds[i] : bind_again(fds[i], kept[i]), step, kept[i]);
+            setup_require_of(setup, fds[i] < 0 ? fds[i] : bind_again(fds[i], kept[i]), message,
+                             kept[i]);
         close_fd(&fds[i]);
     }
     for (size_t i = 0; i < ARRAY_SIZE(links); i++)
-        plan_require_of(plan, or_errno(symlink(links[i][0], links[i][1])), step, links[i][1]);
+        setup_require_of(setup, or_errno(symlink(links[i][0], links[i][1])), message, links[i][1]);
     /* A bound one would not find its devpts. */
     if (mknod("/dev/ptmx", S_IFCHR | 0666, makedev(5, 2)) < 0)
-        plan_require_of(plan, or_errno(symlink("pts/ptmx", "/dev/ptmx")), step, "/dev/ptmx");
+        setup_require_of(setup, or_errno(symlink("pts/ptmx", "/dev/ptmx")), message, "/dev/ptmx");
 }
 
 /* A file gets a device that cannot be opened in its place. */
@@ -194,7 +196,7 @@ static int hide(struct sandbox *sandbox, const char *path)
 static void protect(struct sandbox *sandbox)
 {
     static const char *const shared[] = { "/proc", "/dev/pts", "/dev/shm", "/dev/mqueue" };
-    const struct service_def *def = sandbox->plan->def;
+    const struct service_def *def = sandbox->setup->def;
     read_mounts(sandbox);
     if (def->private_tmp) {
         add_rule(sandbox, "/tmp", false, true);
@@ -216,35 +218,35 @@ static void protect(struct sandbox *sandbox)
     apply_rules(sandbox);
 }
 
-void sandbox_enter(struct plan *plan)
+void sandbox_enter(struct child_setup *setup)
 {
-    const struct service_def *def = plan->def;
-    struct sandbox sandbox = { plan };
+    const struct service_def *def = setup->def;
+    struct sandbox sandbox = { setup };
     if (def->private_tmp) {
         read_mounts(&sandbox);
-        plan_require_of(plan, mount_private_tmp(&sandbox), "cannot mount its own", "/tmp");
+        setup_require_of(setup, mount_private_tmp(&sandbox), "cannot mount its own", "/tmp");
     }
     if (def->private_dev)
-        make_private_dev(plan);
+        make_private_dev(setup);
     if (def->read_only)
         protect(&sandbox);
     list_each(path, def->hidden) {
         int error = hide(&sandbox, path->path);
-        plan_require_of(plan, path->is_optional && is_missing(error) ? 0 : error, "cannot hide",
-                        path->path);
+        setup_require_of(setup, path->is_optional && is_missing(error) ? 0 : error, "cannot hide",
+                         path->path);
     }
     /* Init's own working directory may lie under what has just been covered. */
-    plan_require(plan, or_errno(chdir("/")), "cannot enter its sandbox");
-    close_fd(&plan->held_mounts.outer_root_fd);
-    close_fd(&plan->held_mounts.socket_fd);
+    setup_require(setup, or_errno(chdir("/")), "cannot enter its sandbox");
+    close_fd(&setup->held_mounts.outer_root_fd);
+    close_fd(&setup->held_mounts.socket_fd);
     mount_table_free(&sandbox.table);
     arena_free(&sandbox.arena);
 }
 
-void sandbox_seal(const struct plan *plan)
+void sandbox_seal(const struct child_setup *setup)
 {
     static const cap_value_t ways_out[] = { CAP_SYS_ADMIN, CAP_SYS_PTRACE, CAP_MKNOD,
                                             CAP_DAC_READ_SEARCH };
     for (size_t i = 0; i < ARRAY_SIZE(ways_out); i++)
-        plan_require(plan, or_errno(cap_drop_bound(ways_out[i])), "cannot drop a capability");
+        setup_require(setup, or_errno(cap_drop_bound(ways_out[i])), "cannot drop a capability");
 }

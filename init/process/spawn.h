@@ -1,9 +1,9 @@
 /*
- * Makes a process from a plan. PID 1 never waits for it to reach its program.
+ * Makes a process from a setup. PID 1 never waits for it to reach its program.
  *
- * A plan that asks for nothing special is carried out by a child that shares PID 1's memory, which
+ * A setup that asks for nothing special is carried out by a child that shares PID 1's memory, which
  * saves copying the page tables. Such a child makes raw system calls only, and reads nothing but
- * its plan. Any other child gets a copy of memory.
+ * its setup. Any other child gets a copy of memory.
  *
  * One that changes its user must give that user no way into PID 1. It shares memory only if that
  * cannot be dumped or traced, and it starts without init's signal handlers, so a signal can only
@@ -11,7 +11,7 @@
  */
 #pragma once
 
-#include "init/process/plan.h"
+#include "init/process/child_setup.h"
 #include "lib/loop.h"
 #include "lib/raw_syscall.h"
 
@@ -21,7 +21,7 @@ struct spawn_slot {
 #if HAVE_RAW_SYSCALLS
     struct raw_entry entry;
 #endif
-    struct plan plan;
+    struct child_setup setup;
     struct limits limits;
     int64_t taken_ns;
     int held_fd;      /* its output, to stay open while the two share descriptors; or 0 */
@@ -43,13 +43,13 @@ struct spawner {
 
 /* Keeps a child that shares PID 1's memory from dumping it. */
 void spawner_start(struct spawner *spawner, struct loop *loop, bool in_container);
-/* Whether a plan without a `def` may have `changes_identity`. */
+/* Whether a setup without a `def` may have `changes_identity`. */
 bool spawner_can_change_identity(struct spawner *spawner);
 /* The child is in the journal now. */
 void spawner_confirm(struct spawner *spawner, pid_t pid);
 
-/* Takes over the plan's arena and its `output_fd`. Returns a pid or -errno. */
-pid_t spawn(struct spawner *spawner, struct plan *plan);
+/* Takes over the setup's arena and its `output_fd`. Returns a pid or -errno. */
+pid_t spawn(struct spawner *spawner, struct child_setup *setup);
 
 /* Init has let go of some service's output, so a copy may be the last one open. */
 void spawner_note_lost_output(struct spawner *spawner);

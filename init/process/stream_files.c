@@ -23,25 +23,25 @@ static int open_stream(const struct stream_def *stream)
                            0666));
 }
 
-static void put_on(const struct plan *plan, const struct stream_def *stream, int target)
+static void put_on(const struct child_setup *setup, const struct stream_def *stream, int target)
 {
     AUTO_CLOSE int fd = open_stream(stream);
-    plan_require_of(plan, fd < 0 ? fd : or_errno(dup2(fd, target)), "cannot open its output file",
-                    stream->path);
+    setup_require_of(setup, fd < 0 ? fd : or_errno(dup2(fd, target)), "cannot open its output file",
+                     stream->path);
 }
 
-void stream_files_open(struct plan *plan)
+void stream_files_open(struct child_setup *setup)
 {
-    const struct stream_def *out = &plan->def->stdout_file, *err = &plan->def->stderr_file;
-    umask(plan->umask);
-    plan->has_own_stdout = out->path;
-    plan->has_own_stderr = err->path;
+    const struct stream_def *out = &setup->def->stdout_file, *err = &setup->def->stderr_file;
+    umask(setup->umask);
+    setup->has_own_stdout = out->path;
+    setup->has_own_stderr = err->path;
     if (out->path)
-        put_on(plan, out, STDOUT_FILENO);
+        put_on(setup, out, STDOUT_FILENO);
     /* With an offset each, the two would write over one another. */
     if (out->path && err->path && equal(out->path, err->path))
-        plan_require(plan, or_errno(dup2(STDOUT_FILENO, STDERR_FILENO)),
-                     "cannot pass its descriptors");
+        setup_require(setup, or_errno(dup2(STDOUT_FILENO, STDERR_FILENO)),
+                      "cannot pass its descriptors");
     else if (err->path)
-        put_on(plan, err, STDERR_FILENO);
+        put_on(setup, err, STDERR_FILENO);
 }

@@ -26,14 +26,14 @@ static void make_sane(int fd)
     tcflow(fd, TCOON);
 }
 
-void terminal_open(const struct plan *plan)
+void terminal_open(const struct child_setup *setup)
 {
-    static const char step[] = "cannot open its console";
-    AUTO_CLOSE int fd = open(plan->console, O_RDWR | O_CLOEXEC);
-    plan_require(plan, or_errno(fd), step);
+    static const char message[] = "cannot open its console";
+    AUTO_CLOSE int fd = open(setup->console, O_RDWR | O_CLOEXEC);
+    setup_require(setup, or_errno(fd), message);
     /* Else the settings are those of the session that has it. */
     if (ioctl(fd, TIOCSCTTY, 0) == 0)
         make_sane(fd);
     for (int target = 0; target <= STDERR_FILENO; target++)
-        plan_require(plan, or_errno(dup2(fd, target)), step);
+        setup_require(setup, or_errno(dup2(fd, target)), message);
 }

@@ -1,7 +1,7 @@
 /* In the child: its console. */
 #pragma once
 
-#include "init/process/plan.h"
+#include "init/process/child_setup.h"
 
 /* Makes it the controlling terminal, if no one else has it, and its three standard streams. */
-void terminal_open(const struct plan *plan);
+void terminal_open(const struct child_setup *setup);

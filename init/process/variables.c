@@ -6,43 +6,43 @@
 #include "lib/assignments.h"
 #include "lib/files.h"
 
-static void need_memory(const struct plan *plan, bool has_it)
+static void need_memory(const struct child_setup *setup, bool has_it)
 {
-    plan_require(plan, has_it ? 0 : -ENOMEM, "cannot set up its environment");
+    setup_require(setup, has_it ? 0 : -ENOMEM, "cannot set up its environment");
 }
 
-static char **as_list(struct plan *plan, struct vector *items)
+static char **as_list(struct child_setup *setup, struct vector *items)
 {
-    char **list = arena_alloc(&plan->arena, (items->count + 1) * sizeof(*list));
-    need_memory(plan, list);
+    char **list = arena_alloc(&setup->arena, (items->count + 1) * sizeof(*list));
+    need_memory(setup, list);
     for (size_t i = 0; i < items->count; i++)
         list[i] = items->items[i];
     vector_free(items);
     return list;
 }
 
-static void add_assignments(struct plan *plan, const char *text, struct vector *variables)
+static void add_assignments(struct child_setup *setup, const char *text, struct vector *variables)
 {
     AUTO_BUFFER struct buffer assignment = { 0 };
     while (assignment_next(&text, &assignment)) {
-        char *variable = arena_string(&plan->arena, buffer_text(&assignment));
-        need_memory(plan, variable && !assignment.failed);
+        char *variable = arena_string(&setup->arena, buffer_text(&assignment));
+        need_memory(setup, variable && !assignment.failed);
         *strchr(assignment.data, '=') = '\0';
         size_t index =
             environment_find((char **)variables->items, variables->count, assignment.data);
         if (index < variables->count)
             variables->items[index] = variable;
         else
-            need_memory(plan, vector_push(variables, variable));
+            need_memory(setup, vector_push(variables, variable));
     }
 }
 
-void variables_read_files(struct plan *plan)
+void variables_read_files(struct child_setup *setup)
 {
     struct vector variables = { 0 };
-    for (char **variable = plan->envp; *variable; variable++)
-        need_memory(plan, vector_push(&variables, *variable));
-    list_each(file, plan->def->environment_files) {
+    for (char **variable = setup->envp; *variable; variable++)
+        need_memory(setup, vector_push(&variables, *variable));
+    list_each(file, setup->def->environment_files) {
         AUTO_BUFFER struct buffer text = { 0 };
         int error = file_read(file->path, TEXT_FILE_MAX, &text, NULL);
         if (file->is_optional && (error == -ENOENT || error == -ENOTDIR))
@@ -50,15 +50,15 @@ void variables_read_files(struct plan *plan)
         if (error == 0)
             error = text_normalize(&text, file->path,
                                    &(struct diagnostics){ .emit = diagnostics_ignore });
-        plan_require_of(plan, error, "cannot read its env_file", file->path);
-        add_assignments(plan, buffer_text(&text), &variables);
+        setup_require_of(setup, error, "cannot read its env_file", file->path);
+        add_assignments(setup, buffer_text(&text), &variables);
     }
-    plan->envp = as_list(plan, &variables);
+    setup->envp = as_list(setup, &variables);
 }
 
-static const char *value_of(const struct plan *plan, const char *name, size_t length)
+static const char *value_of(const struct child_setup *setup, const char *name, size_t length)
 {
-    for (char **variable = plan->envp; *variable; variable++)
+    for (char **variable = setup->envp; *variable; variable++)
         if (strncmp(*variable, name, length) == 0 && (*variable)[length] == '=')
             return *variable + length + 1;
     return "";
@@ -72,14 +72,14 @@ static size_t name_length(const char *text)
     return length;
 }
 
-static void add_word(struct plan *plan, struct buffer *word, struct vector *words)
+static void add_word(struct child_setup *setup, struct buffer *word, struct vector *words)
 {
-    char *copy = arena_string(&plan->arena, buffer_text(word));
-    need_memory(plan, copy && !word->failed && vector_push(words, copy));
+    char *copy = arena_string(&setup->arena, buffer_text(word));
+    need_memory(setup, copy && !word->failed && vector_push(words, copy));
     buffer_truncate(word, 0);
 }
 
-static void add_split(struct plan *plan, const char *value, struct vector *words)
+static void add_split(struct child_setup *setup, const char *value, struct vector *words)
 {
     AUTO_BUFFER struct buffer word = { 0 };
     while (*(value += strspn(value, " \t\n"))) {
@@ -89,36 +89,36 @@ static void add_split(struct plan *plan, const char *value, struct vector *words
             else
                 buffer_add_char(&word, *value);
         }
-        add_word(plan, &word, words);
+        add_word(setup, &word, words);
     }
 }
 
-static void add_joined(struct plan *plan, const char *text, struct vector *words)
+static void add_joined(struct child_setup *setup, const char *text, struct vector *words)
 {
     AUTO_BUFFER struct buffer word = { 0 };
     for (; *text; text++) {
         size_t length = after_prefix(text, "${") ? name_length(text + 2) : 0;
         if (length > 0 && text[2 + length] == '}') {
-            buffer_add(&word, value_of(plan, text + 2, length));
+            buffer_add(&word, value_of(setup, text + 2, length));
             text += 2 + length;
             continue;
         }
         buffer_add_char(&word, *text);
         text += after_prefix(text, "$$") != NULL;
     }
-    add_word(plan, &word, words);
+    add_word(setup, &word, words);
 }
 
-void variables_expand_arguments(struct plan *plan)
+void variables_expand_arguments(struct child_setup *setup)
 {
     struct vector words = { 0 };
-    need_memory(plan, vector_push(&words, plan->argv[0]));
-    for (char **arg = plan->argv + 1; *arg; arg++) {
+    need_memory(setup, vector_push(&words, setup->argv[0]));
+    for (char **arg = setup->argv + 1; *arg; arg++) {
         size_t length = **arg == '$' ? name_length(*arg + 1) : 0;
         if (length > 0 && !(*arg)[1 + length])
-            add_split(plan, value_of(plan, *arg + 1, length), &words);
+            add_split(setup, value_of(setup, *arg + 1, length), &words);
         else
-            add_joined(plan, *arg, &words);
+            add_joined(setup, *arg, &words);
     }
-    plan->argv = as_list(plan, &words);
+    setup->argv = as_list(setup, &words);
 }

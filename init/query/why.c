@@ -8,12 +8,12 @@
 #include "lib/strings.h"
 
 #define DEPTH_MAX 8
-#define STEPS_MAX 200
+#define LINES_MAX 200
 
 struct inquiry {
     const struct system_view *system;
     struct report *report;
-    unsigned steps;
+    unsigned lines;
 };
 
 PRINTF_LIKE(4)
@@ -25,7 +25,7 @@ static void say(struct inquiry *inquiry, unsigned depth, enum tint tint, const c
     va_start(args, format);
     buffer_vprintf(&text, format, args);
     va_end(args);
-    inquiry->steps++;
+    inquiry->lines++;
     if (!report->json) {
         report_printf(report, tint, "%*s%s\n", 2 * (int)depth, "", buffer_text(&text));
         return;
@@ -39,7 +39,7 @@ static void say(struct inquiry *inquiry, unsigned depth, enum tint tint, const c
 
 static bool has_room(const struct inquiry *inquiry, unsigned depth)
 {
-    return depth <= DEPTH_MAX && inquiry->steps < STEPS_MAX;
+    return depth <= DEPTH_MAX && inquiry->lines < LINES_MAX;
 }
 
 static void trace_back(struct inquiry *inquiry, struct cause cause, unsigned depth)
@@ -319,7 +319,7 @@ static void explain_property(struct inquiry *inquiry, const char *name)
     name_waiters(&trial, name);
     name_refusals(&trial, name);
     buffer_free(&trial.report->out);
-    if (trial.steps == 0 && (inquiry->steps > 0 || !store_get(inquiry->system->store, name)))
+    if (trial.lines == 0 && (inquiry->lines > 0 || !store_get(inquiry->system->store, name)))
         return;
     const char *value = store_get_for_asker(inquiry->system->store, name);
     say(inquiry, 0, BOLD, value ? "%s is '%s'" : "%s is not set", name, value);
@@ -353,7 +353,7 @@ int query_why(struct query *query)
         json_close(&query->report, ']');
         json_close(&query->report, '}');
     }
-    if (inquiry.steps == 0)
+    if (inquiry.lines == 0)
         buffer_truncate(&query->report.out, 0);
-    return inquiry.steps > 0 ? 0 : -ENOENT;
+    return inquiry.lines > 0 ? 0 : -ENOENT;
 }

@@ -4,10 +4,10 @@
 #include "init/rc/options.h"
 
 #define FLAG(field) .flag = offsetof(struct service_def, field)
-#define BY_INIT .in_init = true
+#define NO_CHILD_SETUP .in_init = true
 #define CONFINES .confines = true
 #define KEYED .is_keyed = true
-#define PERSONAL .is_personal = true
+#define NO_DEFAULT .takes_no_default = true
 
 #define TEXT_OPTION(function, field)                                                               \
     static int function(struct option_call *call)                                                  \

@@ -21,9 +21,9 @@ struct option_spec {
     bool ours; /* not in Android's language */
     /* Init sees to it. Any other option gives the service's process its own memory to work in. */
     bool in_init;
-    bool confines;    /* without it, the service would have more privilege */
-    bool is_personal; /* it cannot be a default */
-    bool is_keyed;    /* a service's line overrides a default only with the same first argument */
+    bool confines;         /* without it, the service would have more privilege */
+    bool takes_no_default; /* it cannot be a default */
+    bool is_keyed; /* a service's line overrides a default only with the same first argument */
     const char *subject; /* options with the same one override each other's defaults */
     const char *needs;   /* the Android daemon without which it means nothing */
     const char *roles;   /* as in struct command_spec */

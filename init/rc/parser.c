@@ -158,7 +158,7 @@ static int parse_option(struct parser *parser, const struct statement *statement
         return error;
     if (++parser->option_count > OPTIONS_MAX)
         return fail(failure, "more than the limit of %d options", OPTIONS_MAX);
-    if (spec->is_personal && parser->section == SECTION_DEFAULTS)
+    if (spec->takes_no_default && parser->section == SECTION_DEFAULTS)
         return fail(failure, "'%s' cannot be a default: it belongs to one service", keyword);
     if (!(call.args = arena_words(call.arena, statement->words + 1, call.count)))
         return -ENOMEM;

@@ -216,24 +216,24 @@ static int parse_listen(struct option_call *call)
 
 /* clang-format off */
 const struct option_spec surrounding_options[] = {
-    { "as_root", 0, 0, OURS, PERSONAL, .parse = parse_as_root },
+    { "as_root", 0, 0, OURS, NO_DEFAULT, .parse = parse_as_root },
     { "cache_directory", 1, 4, OURS, KEYED, .parse = parse_cache_directory, .roles = "--ug" },
     { "env_file", 1, ARGS_UNLIMITED, OURS, KEYED, .parse = parse_env_file },
     { "expand_variables", 0, 0, OURS, FLAG(expands_variables) },
-    { "full_account", 0, 0, OURS, BY_INIT, CONFINES, FLAG(full_account) },
+    { "full_account", 0, 0, OURS, NO_CHILD_SETUP, CONFINES, FLAG(full_account) },
     { "hidden", 1, ARGS_UNLIMITED, OURS, CONFINES, KEYED, .parse = parse_hidden },
-    { "listen", 2, 6, OURS, BY_INIT, PERSONAL, .parse = parse_listen },
+    { "listen", 2, 6, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_listen },
     { "log_directory", 1, 4, OURS, KEYED, .parse = parse_log_directory, .roles = "--ug" },
     { "private_dev", 0, 0, OURS, CONFINES, FLAG(private_dev), .parse = enter_sandbox },
     { "private_tmp", 0, 0, OURS, CONFINES, FLAG(private_tmp), .parse = enter_sandbox },
-    { "privileged", 0, 0, OURS, PERSONAL, .parse = parse_privileged },
+    { "privileged", 0, 0, OURS, NO_DEFAULT, .parse = parse_privileged },
     { "read_only", 0, ARGS_UNLIMITED, OURS, CONFINES, KEYED, .parse = parse_read_only },
     { "runtime_directory", 1, 4, OURS, KEYED, .parse = parse_runtime_directory, .roles = "--ug" },
     { "state_directory", 1, 4, OURS, KEYED, .parse = parse_state_directory, .roles = "--ug" },
     { "stderr_file", 1, 2, OURS, .parse = parse_stderr_file },
     { "stdout_file", 1, 2, OURS, .parse = parse_stdout_file },
-    { "umask", 1, 1, OURS, BY_INIT, .parse = parse_umask },
-    { "writable", 1, ARGS_UNLIMITED, OURS, BY_INIT, KEYED, .parse = parse_writable },
+    { "umask", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_umask },
+    { "writable", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, KEYED, .parse = parse_writable },
     { NULL },
 };
 /* clang-format on */

@@ -61,10 +61,10 @@ static int64_t watchdog_deadline(const struct run *run)
     return extended(run, counts && run->watchdog_ns ? run->alive_ns + run->watchdog_ns : 0);
 }
 
-static int64_t step_deadline(const struct run *run)
+static int64_t side_deadline(const struct run *run)
 {
     bool can_be_extended = run->side.pid && run->phase != PHASE_UP;
-    return can_be_extended ? extended(run, run->step_ns) : run->step_ns ?: INT64_MAX;
+    return can_be_extended ? extended(run, run->side_due_ns) : run->side_due_ns ?: INT64_MAX;
 }
 
 /* No signal tells of the exit of a main process that is another's child. */
@@ -75,7 +75,7 @@ static bool has_foreign_main(const struct run *run)
 
 static void set_timer(struct run *run)
 {
-    int64_t deadlines[] = { run_phase_deadline(run), step_deadline(run), start_deadline(run),
+    int64_t deadlines[] = { run_phase_deadline(run), side_deadline(run), start_deadline(run),
                             run_time_deadline(run), watchdog_deadline(run) };
     int64_t earliest_ns = INT64_MAX, armed_ns = run->timer.deadline_ns;
     for (size_t i = 0; i < ARRAY_SIZE(deadlines); i++)
@@ -115,7 +115,7 @@ static void enter_phase(struct run *run, enum run_phase from)
                       from != PHASE_GETTING_READY && from != PHASE_UP;
     if (!keeps_side) {
         run_kill_side(run);
-        run->step_ns = 0;
+        run->side_due_ns = 0;
     }
     run->program = run->failures = run->shortages = 0;
     run->deadline_ns = 0;
@@ -129,7 +129,7 @@ static void enter_phase(struct run *run, enum run_phase from)
         break;
     case PHASE_UP:
         if (run_program(run) && run_program(run)->every_ns)
-            run->step_ns = now_of(run) + run_program(run)->every_ns;
+            run->side_due_ns = now_of(run) + run_program(run)->every_ns;
         break;
     case PHASE_LEAVING:
         run->deadline_ns = now_of(run) + MAX(stop_timeout(run), ANNOUNCED_TIMEOUT_NS);
@@ -148,7 +148,7 @@ static void enter_phase(struct run *run, enum run_phase from)
         break;
     case PHASE_DRAINING:
         run->deadline_ns = now_of(run) + DRAIN_TIMEOUT_NS;
-        run->step_ns = NEXT_TURN;
+        run->side_due_ns = NEXT_TURN;
         break;
     default:
         break;
@@ -230,13 +230,13 @@ static enum run_phase held(struct run *run)
 /* Nothing tells init when the last process of a group has gone. That is mostly at once. */
 static void poll_again(struct run *run)
 {
-    run->step_ns = now_of(run) + MIN(FIRST_POLL_NS << MIN(run->failures, 8), POLL_NS);
+    run->side_due_ns = now_of(run) + MIN(FIRST_POLL_NS << MIN(run->failures, 8), POLL_NS);
     run->failures++;
 }
 
 static enum run_phase terminating(struct run *run)
 {
-    if (run->leader.pid || run->main_pid || run->side.pid || run->step_ns)
+    if (run->leader.pid || run->main_pid || run->side.pid || run->side_due_ns)
         return PHASE_TERM;
     if (run->def->kill_mode != KILL_ALL || !system_of(run)->has_leftovers(run, false))
         return PHASE_DRAINING;
@@ -246,7 +246,7 @@ static enum run_phase terminating(struct run *run)
 
 static enum run_phase draining(struct run *run)
 {
-    if (run->step_ns)
+    if (run->side_due_ns)
         return PHASE_DRAINING;
     if (system_of(run)->drain(run) || !run->deadline_ns)
         return PHASE_AFTER_STOP;
@@ -362,8 +362,8 @@ static enum run_phase on_time(struct run *run)
                         PHASE_HELD);
     if (now >= run_time_deadline(run))
         return fail_run(run, RESULT_TIMED_OUT, PHASE_KILL);
-    if (now >= step_deadline(run)) {
-        run->step_ns = 0;
+    if (now >= side_deadline(run)) {
+        run->side_due_ns = 0;
         if (run->side.pid)
             run_expire_side(run);
     }
@@ -479,6 +479,6 @@ void run_resume(struct run *run)
     if (has_side)
         run_adopt_side(run, side);
     else if (side)
-        run->step_ns = 0;
+        run->side_due_ns = 0;
     loop_set_timer(run->service->supervisor->loop, &run->timer, NEXT_TURN);
 }

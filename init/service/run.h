@@ -82,7 +82,7 @@ enum run_event {
     FIELD(uint32_t, suspend_skips)                                                                 \
     FIELD(uint32_t, reloads)      /* that have ended */                                            \
     FIELD(int64_t, deadline_ns)   /* of this phase; 0 for none */                                  \
-    FIELD(int64_t, step_ns)       /* the limit of its side process, or else a pause; 0 for none */ \
+    FIELD(int64_t, side_due_ns)       /* the limit of its side process, or else a pause; 0 for none */ \
     FIELD(int64_t, extended_ns)   /* no time limit ends before this */                             \
     FIELD(int64_t, watchdog_ns)                                                                    \
     FIELD(int64_t, alive_ns)                                                                       \

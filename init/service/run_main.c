@@ -103,7 +103,7 @@ static void on_leader_exit(struct child *leader, pid_t pid, int status)
         return;
     }
     run->main_pid = 0;
-    if (leader->failed_step) {
+    if (leader->failure_message) {
         children_describe_failure(children, leader, run->def->argv[0], &failure);
         note_not_started(run, failure.text);
         run->start_error = leader->failed_errno;

@@ -41,7 +41,7 @@ const struct program_def *run_program(const struct run *run)
 
 static void pause_for(struct run *run, int64_t pause_ns)
 {
-    run->step_ns = system_of(run)->now() + pause_ns;
+    run->side_due_ns = system_of(run)->now() + pause_ns;
 }
 
 bool run_waits_out_shortage(struct run *run, int error, const char *why)
@@ -57,7 +57,7 @@ bool run_waits_out_shortage(struct run *run, int error, const char *why)
     pause_for(run, SHORTAGE_RETRY_NS);
     /* The time that it loses this way is not the service's fault. */
     if (!run->is_ready && !is_stopping(run))
-        run->extended_ns = MAX(run->extended_ns, run->step_ns + run->def->start_timeout_ns);
+        run->extended_ns = MAX(run->extended_ns, run->side_due_ns + run->def->start_timeout_ns);
     return true;
 }
 
@@ -101,7 +101,7 @@ static void note_end(struct run *run, int status, const char *how)
 {
     const struct program_def *program = run_program(run);
     bool has_failed = status != 0 && !(program && program->is_optional);
-    run->step_ns = run->shortages = 0;
+    run->side_due_ns = run->shortages = 0;
     if (!program && run->phase == PHASE_GETTING_READY)
         note_watcher_end(run, status);
     if (!program)
@@ -142,7 +142,7 @@ void run_on_side_exit(struct child *side, pid_t pid, int status)
     struct failure failure;
     if (run->def->kill_mode != KILL_MAIN && !run->def->remains)
         system_of(run)->signal_group(pid, SIGKILL);
-    if (side->failed_step && run_program(run)) {
+    if (side->failure_message && run_program(run)) {
         children_describe_failure(children, side, NULL, &failure);
         note_not_started(run, -side->failed_errno, &failure);
     } else {
@@ -191,7 +191,7 @@ static void start_side(struct run *run, enum spawn_kind kind, const struct progr
 
 static bool is_busy(const struct run *run)
 {
-    return run->side.pid || run->step_ns;
+    return run->side.pid || run->side_due_ns;
 }
 
 bool run_programs_are_over(struct run *run)

@@ -164,28 +164,28 @@ struct adjustment {
 
 static int adjust_entry(struct tree_walk *walk, const struct tree_entry *entry)
 {
-    struct adjustment *job = CONTAINER_OF(walk, struct adjustment, walk);
+    struct adjustment *adjustment = CONTAINER_OF(walk, struct adjustment, walk);
     struct failure later;
-    int error = set_attributes(job->line, entry->fd, entry->path, false,
-                               job->error ? &later : job->failure);
-    job->error = job->error ?: error;
+    int error = set_attributes(adjustment->line, entry->fd, entry->path, false,
+                               adjustment->error ? &later : adjustment->failure);
+    adjustment->error = adjustment->error ?: error;
     return TREE_GO_ON;
 }
 
 static int adjust_tree(const struct tmpfile_line *line, const char *path, struct failure *failure)
 {
-    struct adjustment job = { { .visit = adjust_entry, .top_path = path }, line, failure };
+    struct adjustment adjustment = { { .visit = adjust_entry, .top_path = path }, line, failure };
     bool is_whole_root = equal(path, "/");
     AUTO_CLOSE int parent =
         is_whole_root ? path_open_safely(path, 0, failure) : open_parent(path, 0, failure);
     if (parent < 0)
         return parent;
-    int error = tree_walk(&job.walk, parent, is_whole_root ? "." : base_name(path));
+    int error = tree_walk(&adjustment.walk, parent, is_whole_root ? "." : base_name(path));
     if (error < 0)
-        return fail_with(failure, error, "cannot look at %s", job.walk.failed_path);
-    if (job.walk.has_skipped_mounts)
+        return fail_with(failure, error, "cannot look at %s", adjustment.walk.failed_path);
+    if (adjustment.walk.has_skipped_mounts)
         return fail(failure, "for safety, what is mounted below it is left as it is");
-    return job.error;
+    return adjustment.error;
 }
 
 int tmpfile_adjust(const struct tmpfile_line *line, const char *path, struct failure *failure)

@@ -2,7 +2,7 @@
 
 #include <signal.h>
 
-#include "init/action/bypass.h"
+#include "init/action/side_queue.h"
 #include "init/backend/members.h"
 #include "init/backend/signals.h"
 #include "init/service/machine.h"
@@ -16,11 +16,11 @@
 #include "lib/strings.h"
 #include "watchdogd/watchdogd.h"
 
-#define KILL_PATIENCE_NS SECOND
+#define KILL_TIMEOUT_NS SECOND
 #define EXTENSION_MAX_NS (15 * 60 * SECOND)
-#define STRAY_PATIENCE_NS (10 * SECOND)
-/* The child's own patience ends first, and it says more. */
-#define STORAGE_PATIENCE_NS (UNMOUNT_PATIENCE_NS + 5 * SECOND)
+#define STRAY_TIMEOUT_NS (10 * SECOND)
+/* The child's own timeout ends first, and it says more. */
+#define STORAGE_TIMEOUT_NS (UNMOUNT_TIMEOUT_NS + 5 * SECOND)
 
 static bool at_once(struct shutdown *shutdown)
 {
@@ -37,7 +37,7 @@ static int64_t begin_actions(struct shutdown *shutdown)
     queue->property_triggers = false;
     list_each(runner, &shutdown->runners->main) {
         /* The boot loader has yet to hear of the verdict. */
-        if (runner == &shutdown->runners->bypass.runner)
+        if (runner == &shutdown->runners->side_queue.runner)
             continue;
         runner_abandon(runner);
         runner->next_hook = SIZE_MAX;
@@ -65,8 +65,8 @@ static void end_actions(struct runners *runners)
             log_error("%s:%u: '%s' is cut short: 'on %s' is out of time",
                       runner->command->origin.file, runner->command->origin.line,
                       runner->command->words[0],
-                      runner == &runners->main ? "shutdown" : runners->bypass.event);
-    bypass_abandon(runners);
+                      runner == &runners->main ? "shutdown" : runners->side_queue.event);
+    side_queue_abandon(runners);
     runner_abandon(&runners->main);
     queue_clear(runners->queue);
 }
@@ -130,7 +130,7 @@ static bool processes_are_gone(struct shutdown *shutdown)
     /* A stray process gets no share of the time that only a slow database was to have. */
     shutdown->phase_allowed_ns =
         MIN(shutdown->phase_allowed_ns,
-            now_ns() - shutdown->phase_began_ns + MAX(STRAY_PATIENCE_NS, shutdown->timeout_ns / 2));
+            now_ns() - shutdown->phase_began_ns + MAX(STRAY_TIMEOUT_NS, shutdown->timeout_ns / 2));
     int number = shutdown->owes_a_term ? SIGTERM : 0;
     shutdown->owes_a_term = false;
     return signal_processes(number, is_to_be_ended, shutdown) == 0;
@@ -170,7 +170,7 @@ static int64_t kill_processes(struct shutdown *shutdown)
     unsigned count = signal_processes(SIGKILL, is_to_be_ended, shutdown);
     if (count > 0)
         log_warning("killed %u processes that outlived their TERM", count);
-    return KILL_PATIENCE_NS;
+    return KILL_TIMEOUT_NS;
 }
 
 static bool processes_stay_dead(struct shutdown *shutdown)
@@ -259,7 +259,7 @@ static int64_t unmount_served(struct shutdown *shutdown)
     helper_dismiss(&shutdown->helper);
     if (may_be_served && !shutdown->in_container)
         fork_unmounter(shutdown, UNMOUNT_SERVED);
-    return STORAGE_PATIENCE_NS;
+    return STORAGE_TIMEOUT_NS;
 }
 
 static int64_t unmount_all(struct shutdown *shutdown)
@@ -267,7 +267,7 @@ static int64_t unmount_all(struct shutdown *shutdown)
     helper_dismiss(&shutdown->helper);
     if (!shutdown->in_container && fork_unmounter(shutdown, UNMOUNT_ALL) < 0)
         unmount_in_emergency();
-    return STORAGE_PATIENCE_NS;
+    return STORAGE_TIMEOUT_NS;
 }
 
 /* The watchdog stays armed until the new one opens it. */
@@ -280,7 +280,7 @@ static int64_t stop_replaced_feeder(struct shutdown *shutdown)
             service_handle(service, SERVICE_STOP);
         }
     }
-    return KILL_PATIENCE_NS;
+    return KILL_TIMEOUT_NS;
 }
 
 static bool replaced_feeder_is_gone(struct shutdown *shutdown)
@@ -316,7 +316,7 @@ static unsigned signal_watchdog_feeders(const struct shutdown *shutdown, int num
 static int64_t disarm_watchdog(struct shutdown *shutdown)
 {
     signal_watchdog_feeders(shutdown, WATCHDOGD_DISARM_SIGNAL);
-    return KILL_PATIENCE_NS;
+    return KILL_TIMEOUT_NS;
 }
 
 static bool watchdog_is_disarmed(struct shutdown *shutdown)

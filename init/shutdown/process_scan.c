@@ -12,10 +12,10 @@
 /* Android's policy allows no SIGSTOP, and would log a denial for each process. */
 static bool may_freeze(void)
 {
-    static int verdict = -1;
-    if (verdict < 0)
-        verdict = !security_forbids(NULL, UEVENTD_DOMAIN, "process", "sigstop");
-    return verdict;
+    static int answer = -1;
+    if (answer < 0)
+        answer = !security_forbids(NULL, UEVENTD_DOMAIN, "process", "sigstop");
+    return answer;
 }
 
 unsigned signal_processes(int number, process_test *is_chosen, const void *context)

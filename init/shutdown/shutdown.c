@@ -14,7 +14,7 @@
 
 #define DEFAULT_TIMEOUT_NS (6 * SECOND)
 #define THERMAL_TIMEOUT_NS (3 * SECOND)
-#define LOOP_PATIENCE_SECONDS 60
+#define LOOP_TIMEOUT_SECONDS 60
 #define POLL_NS (10 * MILLISECOND)
 /* As systemd-nspawn has it. */
 #define EXIT_WANTS_RESTART 133
@@ -80,7 +80,7 @@ static void allow(struct shutdown *shutdown, int64_t allowed_ns)
 static void on_poll(struct timer *timer)
 {
     struct shutdown *shutdown = CONTAINER_OF(timer, struct shutdown, poll);
-    alarm(LOOP_PATIENCE_SECONDS);
+    alarm(LOOP_TIMEOUT_SECONDS);
     while (shutdown->phase->is_complete(shutdown) || phase_is_overdue(shutdown)) {
         if (!shutdown->phase[1].enter) {
             loop_dispose_now(shutdown->loop);
@@ -130,7 +130,7 @@ int shutdown_request(struct shutdown *shutdown, const char *request, struct fail
     /* A signal, so that it holds even if the loop never turns again. */
     under_way = shutdown;
     sigaction(SIGALRM, &(struct sigaction){ .sa_handler = on_final_deadline }, NULL);
-    alarm(LOOP_PATIENCE_SECONDS);
+    alarm(LOOP_TIMEOUT_SECONDS);
     /* Its disk may soon be slow to answer, or gone. */
     memory_lock_program();
 

@@ -12,10 +12,10 @@
 
 static struct early_check {
     char device[256], disk[64];
-    const char *type; /* NULL once the verdict is taken */
+    const char *type; /* NULL once the outcome is taken */
     dev_t number;
     int pipe[2];
-    char verdict;
+    char outcome;
 } checks[CHECKS_MAX];
 static size_t count;
 
@@ -79,9 +79,9 @@ static _Noreturn void check_disk(const struct volumes *volumes, const char *disk
     check_each(check) {
         if (check->pipe[1] < 0)
             continue;
-        char verdict = (char)volume_check(volumes, check->device, check->type, false);
-        if (verdict != CHECK_NOT_MADE)
-            fd_write_all(check->pipe[1], &verdict, 1);
+        char outcome = (char)volume_check(volumes, check->device, check->type, false);
+        if (outcome != CHECK_NOT_MADE)
+            fd_write_all(check->pipe[1], &outcome, 1);
         close_fd(&check->pipe[1]);
     }
     _exit(EXIT_SUCCESS);
@@ -121,7 +121,7 @@ void early_checks_start(const struct volumes *volumes, const struct vector *entr
 
 static void await(struct early_check *check)
 {
-    if (check && check->pipe[0] >= 0 && read(check->pipe[0], &check->verdict, 1) != 1)
+    if (check && check->pipe[0] >= 0 && read(check->pipe[0], &check->outcome, 1) != 1)
         check->type = NULL;
     if (check)
         close_fd(&check->pipe[0]);
@@ -132,14 +132,14 @@ void early_checks_await(const char *device)
     await(check_of(device));
 }
 
-bool early_checks_take(const char *device, const char *type, enum check_verdict *verdict)
+bool early_checks_take(const char *device, const char *type, enum fsck_result *outcome)
 {
     struct early_check *check = check_of(device);
     await(check);
     if (!check || !check->type || !equal(check->type, type))
         return false;
     check->type = NULL;
-    *verdict = (enum check_verdict)check->verdict;
+    *outcome = (enum fsck_result)check->outcome;
     return true;
 }
 

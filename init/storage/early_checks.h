@@ -8,7 +8,7 @@
 void early_checks_start(const struct volumes *volumes, const struct vector *entries);
 /* Waits until no such check has the device open. */
 void early_checks_await(const char *device);
-/* Gives the verdict, once, if that check has been made. */
-bool early_checks_take(const char *device, const char *type, enum check_verdict *verdict);
+/* Gives the outcome, once, if that check has been made. */
+bool early_checks_take(const char *device, const char *type, enum fsck_result *outcome);
 /* Waits for the rest. */
 void early_checks_end(void);

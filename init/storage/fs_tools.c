@@ -35,7 +35,7 @@ static int run_checker(const struct volumes *volumes, const char *device, const 
                : RUN(volumes, failure, program, thoroughly ? "-f" : "-a", device);
 }
 
-static enum check_verdict judge(int status, const char *device, const struct failure *failure)
+static enum fsck_result result_of(int status, const char *device, const struct failure *failure)
 {
     struct block_identity after;
     if (status < 0) {
@@ -56,14 +56,14 @@ static enum check_verdict judge(int status, const char *device, const struct fai
     return block_probe(device, &after) == 0 && after.has_errors ? CHECK_LEFT_ERRORS : CHECK_PASSED;
 }
 
-enum check_verdict volume_check(const struct volumes *volumes, const char *device, const char *type,
-                                bool thoroughly)
+enum fsck_result volume_check(const struct volumes *volumes, const char *device, const char *type,
+                              bool thoroughly)
 {
     struct failure failure;
-    enum check_verdict verdict =
-        judge(run_checker(volumes, device, type, thoroughly, &failure), device, &failure);
-    if (verdict != CHECK_WANTS_REBOOT)
-        return verdict;
+    enum fsck_result outcome =
+        result_of(run_checker(volumes, device, type, thoroughly, &failure), device, &failure);
+    if (outcome != CHECK_WANTS_REBOOT)
+        return outcome;
 
     /* Nothing is writable yet to count reboots on. So this shows what the next boot would find. */
     AUTO_CLOSE int fd = open(device, O_RDONLY | O_CLOEXEC);
@@ -84,7 +84,7 @@ int volume_restore_superblock(const struct volumes *volumes, const char *device,
     int status =
         RUN(volumes, failure, "e2fsck", "-y", "-b", format_decimal(block, contents->backup_block),
             "-B", format_decimal(size, contents->block_size), device);
-    if (status < 0 || judge(status, device, failure) == CHECK_LEFT_ERRORS)
+    if (status < 0 || result_of(status, device, failure) == CHECK_LEFT_ERRORS)
         return fail(failure, "%s holds %s, and is not repaired: %s", device, contents->name,
                     failure->text);
     return 0;

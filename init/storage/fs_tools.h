@@ -4,15 +4,15 @@
 #include "init/storage/contents.h"
 #include "init/storage/volumes.h"
 
-enum check_verdict {
+enum fsck_result {
     CHECK_PASSED,
     CHECK_NOT_MADE, /* for lack of a checker */
     CHECK_WANTS_REBOOT,
     CHECK_LEFT_ERRORS,
 };
 
-enum check_verdict volume_check(const struct volumes *volumes, const char *device, const char *type,
-                                bool thoroughly);
+enum fsck_result volume_check(const struct volumes *volumes, const char *device, const char *type,
+                              bool thoroughly);
 int volume_restore_superblock(const struct volumes *volumes, const char *device,
                               const struct contents *contents, struct failure *failure);
 /* As when it is mounted in another place too. A checker must then keep off it. */

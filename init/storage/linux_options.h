@@ -6,7 +6,7 @@
 /* Gives 1 if `word` is for the file system. Otherwise the entry may keep a part of it. */
 int linux_option_parse(struct fstab_entry *entry, char *word, struct diagnostics *diagnostics,
                        struct failure *failure);
-/* Judges the options together, once all are parsed. */
+/* Checks the options together, once all are parsed. */
 int linux_options_check(struct fstab_entry *entry, struct diagnostics *diagnostics,
                         struct failure *failure);
 /* Warns of users and groups that the reader's root does not have. */

@@ -23,7 +23,7 @@
 #define FIFREEZE _IOWR('X', 119, int)
 #endif
 #define STACK_DEPTH_MAX 16
-#define FORCE_PATIENCE_NS (2 * SECOND)
+#define FORCE_TIMEOUT_NS (2 * SECOND)
 
 static int block_attribute(const char *name, const char *attribute, char value[PATH_MAX])
 {
@@ -203,7 +203,7 @@ static bool is_still_dirty(dev_t file_system)
 bool release_by_force(const struct mount_table *table, dev_t file_system)
 {
     AUTO_CLOSE int fd = open_root_of(way_into(table, file_system));
-    int64_t deadline_ns = now_ns() + FORCE_PATIENCE_NS;
+    int64_t deadline_ns = now_ns() + FORCE_TIMEOUT_NS;
     if (attribute_write("/proc/sysrq-trigger", "u") == 0)
         while (is_still_dirty(file_system) && now_ns() < deadline_ns)
             sleep_ns(10 * MILLISECOND);

@@ -19,11 +19,12 @@
 #include "lib/security.h"
 #include "lib/strings.h"
 
-#define JOBS_AT_ONCE 64
+#define ATTEMPTS_AT_ONCE 64
 #define TICK_NS (100 * MILLISECOND)
 /* A dying process or a loop device lets go a moment after it was told to. */
 #define RETRIES 10
-/* After this long without progress, the rest no longer waits for the jobs that are under way. */
+/* After this long without progress, the rest no longer waits for the attempts that are under way.
+ */
 #define STALL_NS (10 * SECOND)
 
 enum effort {
@@ -32,7 +33,7 @@ enum effort {
     BY_FORCE,
 };
 
-struct job {
+struct attempt {
     pid_t pid;
     unsigned round;   /* in which it was last tried */
     bool is_final;    /* it is tried no more */
@@ -45,49 +46,49 @@ struct unmounting {
     enum effort effort;
     unsigned round, running;
     struct mount_table table;
-    struct vector jobs;
-    struct map jobs_by_name;
+    struct vector attempts;
+    struct map attempts_by_name;
     struct writeback writeback;
 };
 
-static struct job *job_named(struct unmounting *unmounting, const char *name)
+static struct attempt *attempt_named(struct unmounting *unmounting, const char *name)
 {
-    struct job *job = map_get(&unmounting->jobs_by_name, name);
+    struct attempt *attempt = map_get(&unmounting->attempts_by_name, name);
     size_t size = strlen(name) + 1;
-    if (job || !(job = calloc(1, sizeof(*job) + size)))
-        return job;
-    memcpy(job->name, name, size);
-    if (!vector_push(&unmounting->jobs, job)) {
-        free(job);
+    if (attempt || !(attempt = calloc(1, sizeof(*attempt) + size)))
+        return attempt;
+    memcpy(attempt->name, name, size);
+    if (!vector_push(&unmounting->attempts, attempt)) {
+        free(attempt);
         return NULL;
     }
-    return map_put(&unmounting->jobs_by_name, job->name, job) ? job : NULL;
+    return map_put(&unmounting->attempts_by_name, attempt->name, attempt) ? attempt : NULL;
 }
 
 /* Returns true in a new process, which must end in finish_job. */
-static bool fork_job(struct unmounting *unmounting, const char *name, bool is_final)
+static bool fork_attempt(struct unmounting *unmounting, const char *name, bool is_final)
 {
-    struct job *job = job_named(unmounting, name);
-    if (!job || job->pid || job->is_final || job->round == unmounting->round ||
-        unmounting->running >= JOBS_AT_ONCE)
+    struct attempt *attempt = attempt_named(unmounting, name);
+    if (!attempt || attempt->pid || attempt->is_final || attempt->round == unmounting->round ||
+        unmounting->running >= ATTEMPTS_AT_ONCE)
         return false;
     pid_t pid = fork();
     if (pid > 0) {
-        job->pid = pid;
-        job->round = unmounting->round;
-        job->is_final = is_final;
+        attempt->pid = pid;
+        attempt->round = unmounting->round;
+        attempt->is_final = is_final;
         unmounting->running++;
     }
     return pid == 0;
 }
 
-static _Noreturn void finish_job(bool changed)
+static _Noreturn void finish_attempt(bool changed)
 {
     _exit(changed ? EXIT_SUCCESS : EXIT_FAILURE);
 }
 
 /* Waits a tick at most. Returns whether any has changed something. */
-static bool collect_jobs(struct unmounting *unmounting)
+static bool collect_attempts(struct unmounting *unmounting)
 {
     sigset_t exits;
     struct timespec tick = timespec_of(TICK_NS);
@@ -95,13 +96,13 @@ static bool collect_jobs(struct unmounting *unmounting)
     sigemptyset(&exits);
     sigaddset(&exits, SIGCHLD);
     sigtimedwait(&exits, NULL, &tick);
-    vector_each(struct job, job, &unmounting->jobs) {
+    vector_each(struct attempt, attempt, &unmounting->attempts) {
         int status;
-        if (job->pid && waitpid(job->pid, &status, WNOHANG) > 0) {
-            job->pid = 0;
+        if (attempt->pid && waitpid(attempt->pid, &status, WNOHANG) > 0) {
+            attempt->pid = 0;
             unmounting->running--;
             changed |= status == 0;
-            job->has_settled = job->is_final && status == 0;
+            attempt->has_settled = attempt->is_final && status == 0;
         }
     }
     return changed;
@@ -167,7 +168,7 @@ static bool swap_is_in_the_way(const struct unmounting *unmounting, const char *
             strstr(target, "/virtual/"));
 }
 
-static void start_swap_jobs(struct unmounting *unmounting)
+static void start_swap_attempts(struct unmounting *unmounting)
 {
     AUTO_BUFFER struct buffer swaps = { 0 };
     if (!security_forbids(NULL, "u:object_r:proc_swaps:s0", "file", "read")) {
@@ -179,31 +180,31 @@ static void start_swap_jobs(struct unmounting *unmounting)
         char *fields[2];
         if (split_words(line, fields, 2) >= 2 && fields[0][0] == '/' &&
             swap_is_in_the_way(unmounting, unescape_octal(fields[0]), equal(fields[1], "file")) &&
-            fork_job(unmounting, fields[0], false))
-            finish_job(swapoff(fields[0]) == 0);
+            fork_attempt(unmounting, fields[0], false))
+            finish_attempt(swapoff(fields[0]) == 0);
     }
 }
 
-static void start_jobs(struct unmounting *unmounting)
+static void start_attempts(struct unmounting *unmounting)
 {
     const struct mount_table *table = &unmounting->table;
     char name[PATH_MAX];
     if (unmounting->scope == UNMOUNT_ALL &&
-        fork_job(unmounting, "the search for hidden mounts", true))
-        finish_job(reveal_file_systems(table));
-    start_swap_jobs(unmounting);
+        fork_attempt(unmounting, "the search for hidden mounts", true))
+        finish_attempt(reveal_file_systems(table));
+    start_swap_attempts(unmounting);
     mount_each(entry, table)
         if (!is_the_kernels(entry) &&
-            fork_job(unmounting, name_file_system(entry, name), unmounting->effort == BY_FORCE))
-            finish_job(tend_file_system(unmounting, entry));
+            fork_attempt(unmounting, name_file_system(entry, name), unmounting->effort == BY_FORCE))
+            finish_attempt(tend_file_system(unmounting, entry));
 
     AUTO_FOLDER struct folder devices;
     folder_open(&devices, AT_FDCWD, "/sys/devices/virtual/block");
     for (const char *device; (device = folder_next(&devices));)
         if (device_is_stacked(device) &&
             (unmounting->scope == UNMOUNT_ALL || device_rests_on_a_process(table, device)) &&
-            fork_job(unmounting, device, false))
-            finish_job(release_device(device));
+            fork_attempt(unmounting, device, false))
+            finish_attempt(release_device(device));
 }
 
 static bool has_dirty_mounts(const struct unmounting *unmounting)
@@ -232,12 +233,12 @@ static int release_all(struct unmounting *unmounting)
         int error = mount_table_read(&unmounting->table);
         if (error < 0)
             return error;
-        start_jobs(unmounting);
+        start_attempts(unmounting);
         bool is_waiting =
             unmounting->running > 0 && writeback_idle_ns(&unmounting->writeback) < STALL_NS;
         if (!is_waiting && !has_dirty_mounts(unmounting))
             return 0;
-        bool changed = collect_jobs(unmounting);
+        bool changed = collect_attempts(unmounting);
         if (changed || !is_waiting)
             unmounting->round++;
         retries = changed ? 0 : retries + !is_waiting;
@@ -252,17 +253,18 @@ static int release_all(struct unmounting *unmounting)
 static void report_what_is_left(struct unmounting *unmounting)
 {
     char text[PATH_MAX + 128], name[PATH_MAX];
-    vector_each(struct job, job, &unmounting->jobs) {
-        FORMAT(text, "giving up on %s: no data has moved for %d s", job->name,
-               (int)(UNMOUNT_PATIENCE_NS / SECOND));
-        if (job->pid)
+    vector_each(struct attempt, attempt, &unmounting->attempts) {
+        FORMAT(text, "giving up on %s: no data has moved for %d s", attempt->name,
+               (int)(UNMOUNT_TIMEOUT_NS / SECOND));
+        if (attempt->pid)
             log_to_console(text);
     }
     mount_table_read(&unmounting->table);
     mount_each(entry, &unmounting->table) {
-        const struct job *job = map_get(&unmounting->jobs_by_name, name_file_system(entry, name));
+        const struct attempt *attempt =
+            map_get(&unmounting->attempts_by_name, name_file_system(entry, name));
         FORMAT(text, "%s can be neither unmounted nor made read-only", entry->path);
-        if (mount_is_dirty(entry) && !(job && (job->pid || job->has_settled)) &&
+        if (mount_is_dirty(entry) && !(attempt && (attempt->pid || attempt->has_settled)) &&
             is_in_scope(unmounting, entry))
             log_to_console(text);
     }
@@ -279,18 +281,19 @@ void unmount_storage(enum unmount_scope scope)
 
     if (release_all(&unmounting) < 0 && scope == UNMOUNT_ALL)
         unmount_in_emergency();
-    /* For what was written to devices directly. It would only queue up behind a job that hangs. */
-    if (unmounting.running == 0 && fork_job(&unmounting, "the last sync", true)) {
+    /* For what was written to devices directly. It would only queue up behind an attempt that
+     * hangs. */
+    if (unmounting.running == 0 && fork_attempt(&unmounting, "the last sync", true)) {
         sync();
-        finish_job(false);
+        finish_attempt(false);
     }
-    while (unmounting.running > 0 && writeback_idle_ns(&unmounting.writeback) < UNMOUNT_PATIENCE_NS)
-        collect_jobs(&unmounting);
+    while (unmounting.running > 0 && writeback_idle_ns(&unmounting.writeback) < UNMOUNT_TIMEOUT_NS)
+        collect_attempts(&unmounting);
     report_what_is_left(&unmounting);
 
     mount_table_free(&unmounting.table);
-    map_free(&unmounting.jobs_by_name);
-    vector_free_items(&unmounting.jobs);
+    map_free(&unmounting.attempts_by_name);
+    vector_free_items(&unmounting.attempts);
 }
 
 void unmount_in_emergency(void)

@@ -4,7 +4,7 @@
 #include "lib/clock.h"
 
 /* It gives up, and says so, once no data has moved for this long. */
-#define UNMOUNT_PATIENCE_NS (30 * SECOND)
+#define UNMOUNT_TIMEOUT_NS (30 * SECOND)
 
 enum unmount_scope {
     UNMOUNT_SERVED, /* syncs all, and takes down what needs a process, such as FUSE or NBD */

@@ -159,13 +159,13 @@ static int check(const struct volumes *volumes, const struct fstab_entry *entry,
                  const char *type, bool thoroughly)
 {
     int64_t began_ns = now_ns();
-    enum check_verdict verdict;
-    if (thoroughly || !early_checks_take(device, type, &verdict))
-        verdict = volume_check(volumes, device, type, thoroughly);
+    enum fsck_result outcome;
+    if (thoroughly || !early_checks_take(device, type, &outcome))
+        outcome = volume_check(volumes, device, type, thoroughly);
     publish_time(volumes, "fsck", entry, began_ns);
-    if (verdict == CHECK_PASSED || verdict == CHECK_NOT_MADE || !entry->linux_style)
+    if (outcome == CHECK_PASSED || outcome == CHECK_NOT_MADE || !entry->linux_style)
         return 0;
-    if (verdict == CHECK_LEFT_ERRORS)
+    if (outcome == CHECK_LEFT_ERRORS)
         return VOLUME_IS_DAMAGED;
     volume_report(entry, "it has been repaired, and needs a reboot");
     return VOLUME_NEEDS_REBOOT;
@@ -188,14 +188,14 @@ static int refuse_contents(const char *device, const char *type, struct failure 
                 equal(type, "auto") ? "a known file system" : type);
 }
 
-/* `verdict` is that of its check. */
+/* `outcome` is that of its check. */
 static int mount_as_checked(const struct volumes *volumes, const struct fstab_entry *entry,
-                            const char *device, const char *target, const char *type, int verdict,
+                            const char *device, const char *target, const char *type, int outcome,
                             struct failure *failure)
 {
-    if (verdict == VOLUME_NEEDS_REBOOT)
-        return verdict;
-    bool is_damaged = verdict == VOLUME_IS_DAMAGED;
+    if (outcome == VOLUME_NEEDS_REBOOT)
+        return outcome;
+    bool is_damaged = outcome == VOLUME_IS_DAMAGED;
     unsigned long flags = entry->flags | (entry->verity_root || is_damaged ? MS_RDONLY : 0);
     int error = entry->linux_style
                     ? linux_mount(volumes, entry, device, target, type, flags, failure)
@@ -204,7 +204,7 @@ static int mount_as_checked(const struct volumes *volumes, const struct fstab_en
     if (error < 0 || !is_damaged || (entry->flags & MS_RDONLY))
         return error;
     failure_set(failure, "%s is damaged, and is mounted read-only", device);
-    return verdict;
+    return outcome;
 }
 
 static int try_entry(const struct volumes *volumes, const struct fstab_entry *entry,
@@ -224,9 +224,9 @@ static int try_entry(const struct volumes *volumes, const struct fstab_entry *en
         return refuse_contents(device, type, failure);
 
     bool repairable = is_block && !entry->verity_root && !device_is_in_use(device);
-    int verdict = repairable ? volume_check_if_due(volumes, entry, device, type) : 0;
+    int outcome = repairable ? volume_check_if_due(volumes, entry, device, type) : 0;
     int64_t began_ns = now_ns();
-    int error = mount_as_checked(volumes, entry, device, target, type, verdict, failure);
+    int error = mount_as_checked(volumes, entry, device, target, type, outcome, failure);
     bool may_be_damage =
         error == -EINVAL || error == -EUCLEAN || error == -EBADMSG || error == -EIO;
     if (may_be_damage && repairable && allows_repair(entry) &&

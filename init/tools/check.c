@@ -6,7 +6,7 @@
 #include "init/android/apex.h"
 #include "init/commands/tables.h"
 #include "init/import/earlier_imports.h"
-#include "init/pid1/rehearsal.h"
+#include "init/pid1/dry_run.h"
 #include "init/rc/completion.h"
 #include "init/rc/parser.h"
 #include "init/storage/linux_options.h"
@@ -146,7 +146,7 @@ static int check_tree(const struct reader *reader)
 {
     struct map checked = { 0 };
     char fstab[PATH_MAX];
-    struct config *config = rehearsal_read_config();
+    struct config *config = dry_run_read_config();
     int error = 0;
     if (!config || check_ueventd(reader, NULL) < 0 || check_fstab(reader, NULL) == -ENOMEM)
         return -ENOMEM;
@@ -158,8 +158,8 @@ static int check_tree(const struct reader *reader)
                 error = check_named_files(config, reader, command, &checked);
     map_free(&checked);
     AUTO_STRINGS struct vector in_apexes = { 0 };
-    if (error == 0 && rehearsal_store()->android_release >= ANDROID_10)
-        error = apex_list_rc_files(reader, rehearsal_store()->android_release, &in_apexes);
+    if (error == 0 && dry_run_store()->android_release >= ANDROID_10)
+        error = apex_list_rc_files(reader, dry_run_store()->android_release, &in_apexes);
     vector_each(char, path, &in_apexes)
         if (config_read(config, reader, path) == -ENOMEM)
             error = -ENOMEM;

@@ -5,7 +5,7 @@
 
 #include "init/android/derived.h"
 #include "init/boot/kernel_properties.h"
-#include "init/pid1/rehearsal.h"
+#include "init/pid1/dry_run.h"
 #include "lib/android.h"
 #include "lib/strings.h"
 #include "lib/usage.h"
@@ -75,7 +75,7 @@ static int set_given_properties(struct offline *offline)
         const char *fault = property_name_fault(pair) ?: property_value_fault(pair, value + 1);
         if (fault)
             return usage_error("--prop %s: %s", pair, fault);
-        store_publish(rehearsal_store(), pair, value + 1);
+        store_publish(dry_run_store(), pair, value + 1);
         *value = '=';
     }
     return EXIT_SUCCESS;
@@ -83,7 +83,7 @@ static int set_given_properties(struct offline *offline)
 
 static int load_properties(struct offline *offline)
 {
-    struct property_store *store = rehearsal_store();
+    struct property_store *store = dry_run_store();
     int status = set_given_properties(offline);
     if (status != EXIT_SUCCESS)
         return status;
@@ -118,7 +118,7 @@ int offline_open(struct offline *offline, char **argv)
         json_open(&offline->report, NULL, '{');
         json_open(&offline->report, "findings", '[');
     }
-    int error = rehearsal_open(&offline->reader);
+    int error = dry_run_open(&offline->reader);
     if (error < 0)
         return program_error("cannot set up: %s", strerror(-error));
     return load_properties(offline);
@@ -135,7 +135,7 @@ int offline_close(struct offline *offline, int status)
         status = program_error("out of memory");
     else if (status != EXIT_USAGE)
         fputs(buffer_text(&report->out), stdout);
-    rehearsal_close();
+    dry_run_close();
     apex_contents_free(&offline->apexes);
     vector_free(&offline->files);
     vector_free(&offline->properties);

@@ -15,7 +15,7 @@ struct offline {
     struct report report; /* as JSON, it begins with the open array "findings" */
 };
 
-/* Reads the options, and opens the rehearsal. Returns an exit status. */
+/* Reads the options, and opens the dry run. Returns an exit status. */
 int offline_open(struct offline *offline, char **argv);
 /* Prints the report. Returns the exit status. */
 int offline_close(struct offline *offline, int status);

@@ -1,4 +1,4 @@
-/* initctl plan: prints what a rehearsal of the boot does. */
+/* initctl plan: prints what a dry run of the boot does. */
 #pragma once
 
 int plan_main(int argc, char **argv);

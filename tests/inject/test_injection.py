@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from guest import PATIENCE, make_image
+from guest import TIMEOUT, make_image
 from project import ROOT, libraries_of
 
 pytestmark = pytest.mark.x86_only
@@ -72,7 +72,7 @@ def boot_once(root, failing_call=0):
     with tempfile.TemporaryDirectory(prefix="ainit-") as reports:
         os.chmod(reports, 0o777)
         try:
-            done = subprocess.run([*command, reports], cwd=root, env=environment, timeout=PATIENCE)
+            done = subprocess.run([*command, reports], cwd=root, env=environment, timeout=TIMEOUT)
             ending = done.returncode
         except subprocess.TimeoutExpired:
             ending = "a hang"

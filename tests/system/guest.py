@@ -20,7 +20,7 @@ import project
 import qemu
 
 # Only ever reached by a test that fails, so it can be generous.
-PATIENCE = int(os.environ.get("AINIT_PATIENCE", 120))
+TIMEOUT = int(os.environ.get("AINIT_TIMEOUT", 120))
 POLL_SECONDS = 0.02
 # Such as 3.10: each guest's kernel then refuses what that one did not have.
 OLD_KERNEL = os.environ.get("AINIT_OLD_KERNEL")
@@ -126,7 +126,7 @@ class Guest:
             command, stdin=subprocess.DEVNULL, pass_fds=[end.fileno() for end in theirs]
         )
         for own, other in zip(ours, theirs):
-            own.settimeout(PATIENCE)
+            own.settimeout(TIMEOUT)
             other.close()
         self.agent, self.monitor = (end.makefile("rwb") for end in ours)
         self.sockets = ours
@@ -157,7 +157,7 @@ class Guest:
         return (self.folder / "console").read_text(errors="replace").replace("\r", "")
 
     def wait_for_console(self, pattern, count=1):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while True:
             running = self.process.poll() is None
             found = list(re.finditer(pattern, self.console, re.M))
@@ -206,7 +206,7 @@ class Guest:
         return self.attempt(condition)[0] == 0
 
     def wait_until(self, condition):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while not self.holds(condition):
             assert time.monotonic() < deadline, f"{condition!r} never held"
             time.sleep(POLL_SECONDS)
@@ -286,6 +286,6 @@ class Guest:
     def wait_for_end(self):
         """ "guest-shutdown" or "guest-reset"."""
         reason = self.wait_for_event("SHUTDOWN")["reason"]
-        assert self.process.wait(PATIENCE) == 0
+        assert self.process.wait(TIMEOUT) == 0
         assert "Kernel panic" not in self.console
         return reason

@@ -177,7 +177,7 @@ def boot_with_a_card(boot, tmp_path, bytes_a_second, mib):
 
 
 def test_a_sync_that_makes_progress_is_not_cut_off(boot, tmp_path):
-    """It takes 40 s: more than the patience with a disk that hangs, and ten times the watchdog's."""
+    """It takes 40 s: more than the time limit for a disk that hangs, and ten times the watchdog's."""
     guest, card, fast = boot_with_a_card(boot, tmp_path, MIB // 4, 10)
     power_off(guest)
     assert extract(card, "update").read_bytes() == b"y\n" * (5 * MIB)

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import project
-from guest import PATIENCE
+from guest import TIMEOUT
 
 DEMO = [sys.executable, project.ROOT / "rootdir/tools/demo.py", "--init", project.BUILD / "init"]
 
@@ -20,7 +20,7 @@ def run_demo(commands, data, *options):
         input=commands,
         capture_output=True,
         text=True,
-        timeout=PATIENCE,
+        timeout=TIMEOUT,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -58,7 +58,7 @@ def test_the_shell_on_a_terminal_has_job_control(tmp_path):
     def expect(text):
         screen = b""
         while text not in screen:
-            assert select.select([terminal], [], [], PATIENCE)[0], screen.decode()
+            assert select.select([terminal], [], [], TIMEOUT)[0], screen.decode()
             screen += os.read(terminal, 4096)
 
     try:
@@ -69,7 +69,7 @@ def test_the_shell_on_a_terminal_has_job_control(tmp_path):
         expect(b"Stopped")
         os.write(terminal, b"poweroff\n")
         expect(b"Power down")
-        assert demo.wait(PATIENCE) == 0
+        assert demo.wait(TIMEOUT) == 0
     finally:
         if demo.poll() is None:
             os.killpg(demo.pid, 9)

@@ -22,7 +22,7 @@ from disks import (
     partition_uuid,
     write_at,
 )
-from guest import PATIENCE, add_files, make_image
+from guest import TIMEOUT, add_files, make_image
 from project import BUILD, ROOT, host_tool, tool
 
 pytestmark = pytest.mark.x86_only
@@ -267,7 +267,7 @@ def typed_at(command, folder):
     def answer(prompt, line):
         seen = b""
         while prompt.encode() not in seen:
-            assert select.select([process.stdout], [], [], PATIENCE)[0] and (
+            assert select.select([process.stdout], [], [], TIMEOUT)[0] and (
                 more := process.stdout.read(4096)
             ), seen[-2000:]
             seen += more

@@ -3,9 +3,9 @@
 
 static const char *after(int seconds)
 {
-    judge_turn(&pretend);
+    boot_checker_turn(&pretend);
     pretend_pass_time(seconds * SECOND);
-    judge_turn(&pretend);
+    boot_checker_turn(&pretend);
     pretend_settle();
     return pretend_property("init.boot_check");
 }
@@ -19,7 +19,7 @@ static void start(const char *section)
            section);
     pretend_start(rc);
     pretend.timeline.began_ns = world.now;
-    judge_turn(&pretend);
+    boot_checker_turn(&pretend);
 }
 
 TEST(the_time_to_be_stable_starts_anew_at_a_restart_that_no_turn_has_seen)

@@ -253,7 +253,7 @@ static void reload(void)
 {
     AUTO_BUFFER struct buffer rc = { 0 };
     unsigned before[SERVICES];
-    while (runners_step(&pretend.runners))
+    while (runners_advance(&pretend.runners))
         continue;
     memcpy(before, designs.present, sizeof(before));
     designs_change();

@@ -121,7 +121,7 @@ static bool show_paths(void)
 
 void pretend_settle(void)
 {
-    for (int turn = 0; runners_step(&pretend.runners) || expire_timer() || show_paths(); turn++)
+    for (int turn = 0; runners_advance(&pretend.runners) || expire_timer() || show_paths(); turn++)
         assert_true(turn < TURNS_MAX);
     state_end_turn(&pretend);
 }

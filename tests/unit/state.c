@@ -48,8 +48,8 @@ TEST(state_of_version_1_is_read_whole)
     assert_string_equal(replay.globals.persist_folder, "/data/property");
     assert_int_equal(replay.globals.log_level, LOG_LEVEL_INFO);
     assert_int_equal(replay.runner.wait, WAIT_PROCESS);
-    assert_int_equal(replay.jobs.count, 1);
-    assert_int_equal(((struct saved_exec *)replay.jobs.items[0])->pid, replay.runner.pid);
+    assert_int_equal(replay.execs.count, 1);
+    assert_int_equal(((struct saved_exec *)replay.execs.items[0])->pid, replay.runner.pid);
     pretend_settle();
     assert_string_equal(pretend_property("after.pause"), "1");
     assert_string_equal(pretend_property("queued.seen"), "1");

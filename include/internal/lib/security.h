@@ -90,7 +90,7 @@ int security_label_next_exec(const char *label);
 int security_label_next_socket(const char *label);
 int security_label_of_peer(int socket, char label[LABEL_SIZE]);
 
-enum security_verdict {
+enum security_answer {
     SECURITY_ALLOWED,
     SECURITY_DENIED,
     SECURITY_TOLERATED,  /* it would be denied, but the system or the domain is permissive */
@@ -98,5 +98,5 @@ enum security_verdict {
 };
 
 /* May `source` set a property labelled `target`? A denial is logged with `details`, unless NULL. */
-enum security_verdict security_check_set(const char *source, const char *target,
-                                         const char *details);
+enum security_answer security_check_set(const char *source, const char *target,
+                                        const char *details);

@@ -21,7 +21,7 @@
 
 #define SETTLE_SECONDS 2
 #define IDLE_SECONDS 7
-#define PATIENCE_SECONDS 120
+#define TIMEOUT_SECONDS 120
 #define RESPAWNS 5
 
 static int console;
@@ -50,7 +50,7 @@ static void await_starts(long count)
     int fd = open(STARTS_PATH, O_RDONLY);
     for (int waited = 0; pread(fd, starts, sizeof(starts), 0) < count * (long)sizeof(*starts);
          sleep(1))
-        if (++waited > PATIENCE_SECONDS)
+        if (++waited > TIMEOUT_SECONDS)
             finish();
     close(fd);
 }

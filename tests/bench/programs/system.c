@@ -15,7 +15,7 @@
 #include "bench.h"
 
 #define POLL_US 2000
-#define PATIENCE_NS 60000000000LL
+#define TIMEOUT_NS 60000000000LL
 #define IDLE_SECONDS 10
 #define BYTES(literal) literal, sizeof(literal) - 1
 
@@ -107,14 +107,13 @@ static void observe(int64_t began_ns, int number)
     int64_t answered_ns[sizeof(daemons) / sizeof(*daemons)];
     size_t count = sizeof(daemons) / sizeof(*daemons);
     for (size_t i = 0; i < count; i++) {
-        for (unsigned waits = 0;
-             !answers(&daemons[i], &waits) && now_ns() - began_ns < PATIENCE_NS;)
+        for (unsigned waits = 0; !answers(&daemons[i], &waits) && now_ns() - began_ns < TIMEOUT_NS;)
             usleep(POLL_US);
         answered_ns[i] = now_ns() - began_ns;
     }
     sleep(IDLE_SECONDS);
     for (size_t i = 0; i < count; i++)
-        say(answered_ns[i] < PATIENCE_NS ? "answered" : "silent", daemons[i].name, answered_ns[i]);
+        say(answered_ns[i] < TIMEOUT_NS ? "answered" : "silent", daemons[i].name, answered_ns[i]);
     list_memory();
     say("asking", "init", number);
     kill(1, number);

@@ -1,4 +1,4 @@
-#include "init/pid1/rehearsal.h"
+#include "init/pid1/dry_run.h"
 
 #include <limits.h>
 
@@ -14,7 +14,7 @@
 #define COMMANDS_MAX 1000000
 
 static SPARSE struct init init;
-static step_observer *observe;
+static plan_observer *observe;
 static unsigned command_count;
 static bool has_ended;
 /* Its clock stands still, so that no period comes round. */
@@ -25,7 +25,7 @@ static int64_t pretend_now(void)
     return began_ns;
 }
 
-/* The log of a rehearsal holds its failures. */
+/* The log of a dry run holds its failures. */
 static void pass_on_log(void)
 {
     static uint64_t position;
@@ -34,7 +34,7 @@ static void pass_on_log(void)
     for (char *rest = lines.data, *line; (line = strsep(&rest, "\n")) && *line;) {
         const char *text = strchr(line + 2, ' '), *cause = strstr(line, "' failed: ");
         if (cause || line[0] - '0' <= LOG_LEVEL_WARNING)
-            observe(STEP_FAILURE, cause ? cause + strlen("' failed: ") : text + 1, NULL);
+            observe(PLAN_FAILURE, cause ? cause + strlen("' failed: ") : text + 1, NULL);
     }
 }
 
@@ -46,10 +46,10 @@ static void on_command(struct runners *runners, const struct action *action,
     char text[512], **words = command->words;
     pass_on_log();
     if (runners->queue->next_command == 1)
-        observe(STEP_ACTION, action->trigger,
+        observe(PLAN_ACTION, action->trigger,
                 action->index < init.config->own_action_count ? NULL : &action->origin);
     expand_words(command->words, &init.store.source, &arena, &words, &failure);
-    observe(STEP_COMMAND, command_text(words, text, sizeof(text)), &command->origin);
+    observe(PLAN_COMMAND, command_text(words, text, sizeof(text)), &command->origin);
     has_ended = ++command_count == COMMANDS_MAX || equal(words[0], "powerctl") ||
                 (equal(words[0], "setprop") && equal(words[1], "sys.powerctl"));
     arena_free(&arena);
@@ -66,7 +66,7 @@ static pid_t pretend_spawn(struct run *run, const struct spawn_order *order,
         service_def_check_whole(def, failure) ?: program_fault(&init.reader, def->argv[0], failure);
     if (error < 0)
         return error;
-    observe(STEP_START, def->name, &def->origin);
+    observe(PLAN_START, def->name, &def->origin);
     children_add(&init.launcher.children, &run->leader, ++last_pid, order->on_exit);
     /* It forks, and says that it is ready, at once. */
     run->has_started = true;
@@ -78,7 +78,7 @@ static void pretend_signal(const struct run *run, enum signal_kind kind, int num
 {
     (void)number;
     if (kind == SIGNAL_STOP)
-        observe(STEP_STOP, run->def->name, NULL);
+        observe(PLAN_STOP, run->def->name, NULL);
 }
 
 static void pretend_take_down(struct service *service, const char *request, const char *why)
@@ -130,7 +130,7 @@ static bool assume_awaited_property(void)
     COPY(name, runner->name);
     COPY(value, runner->value);
     FORMAT(text, "%s=%s", name, value);
-    observe(STEP_WAIT, text, NULL);
+    observe(PLAN_WAIT, text, NULL);
     runner_finish(runner, 0, NULL);
     store_publish(&init.store, name, value);
     return true;
@@ -159,7 +159,7 @@ static bool assume_required_file(void)
                 continue;
             char text[PATH_MAX];
             FORMAT(text, "%s, for %s", need->name, service->def->name);
-            observe(STEP_ASSUME, text, NULL);
+            observe(PLAN_ASSUME, text, NULL);
             graph_set_condition(need, true);
             return true;
         }
@@ -175,18 +175,18 @@ static void tell_who_stands_by(void)
         if (goal == GOAL_AWAIT_CLIENT || (goal == GOAL_AWAIT_TIME && service->starts == 0)) {
             FORMAT(text, "%s until %s", service->def->name,
                    goal == GOAL_AWAIT_CLIENT ? "it has a client" : "its time");
-            observe(STEP_HOLD, text, &service->def->origin);
+            observe(PLAN_HOLD, text, &service->def->origin);
         }
         edge_each(edge, service, needs) {
             if (goal != GOAL_AWAIT_NEEDS || !edge_is_a_need(edge) || edge->other->holds)
                 continue;
             FORMAT(text, "%s until it has %s", service->def->name, edge->other->name);
-            observe(STEP_HOLD, text, &service->def->origin);
+            observe(PLAN_HOLD, text, &service->def->origin);
         }
     }
 }
 
-int rehearsal_open(struct reader *reader)
+int dry_run_open(struct reader *reader)
 {
     static struct service_system system;
     static struct supervisor_callbacks callbacks;
@@ -204,28 +204,28 @@ int rehearsal_open(struct reader *reader)
     callbacks = *init.supervisor.callbacks;
     callbacks.take_down = pretend_take_down;
     init.supervisor.callbacks = &callbacks;
-    init.runners.rehearsal = on_command;
+    init.runners.dry_run = on_command;
     reader->properties = &init.store.source;
     return 0;
 }
 
-void rehearsal_close(void)
+void dry_run_close(void)
 {
     if (init.runners.loop)
         init_free(&init);
 }
 
-struct property_store *rehearsal_store(void)
+struct property_store *dry_run_store(void)
 {
     return &init.store;
 }
 
-struct config *rehearsal_read_config(void)
+struct config *dry_run_read_config(void)
 {
     return init_read_config(&init) == 0 ? init.config : NULL;
 }
 
-int rehearsal_run(step_observer *observer)
+int dry_run_run(plan_observer *observer)
 {
     observe = observer;
     int error = outputs_start(&init.outputs, -1) ?: init_bind_config(&init);
@@ -233,7 +233,7 @@ int rehearsal_run(step_observer *observer)
         return error;
     boot_queue_events(&init.queue, &init.store);
     while (!has_ended &&
-           (runners_step(&init.runners) || expire_timer() || let_services_exit() ||
+           (runners_advance(&init.runners) || expire_timer() || let_services_exit() ||
             assume_required_file() || assume_awaited_property() || end_a_wait_for_others()))
         continue;
     pass_on_log();

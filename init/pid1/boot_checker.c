@@ -1,7 +1,7 @@
-#include "init/pid1/judge.h"
+#include "init/pid1/boot_checker.h"
 
-#include "init/action/bypass.h"
 #include "init/action/events.h"
+#include "init/action/side_queue.h"
 #include "init/pid1/init.h"
 #include "init/pid1/saving.h"
 #include "init/query/verdict.h"
@@ -12,11 +12,11 @@
 /* A release that reboots by itself each time, however cleanly, has to use up its tries too. */
 #define UNDECIDED_BOOTS_MAX 3
 
-const char *judge_event(const struct judge *judge)
+const char *boot_checker_event(const struct boot_checker *checker)
 {
-    return judge->check.verdict == VERDICT_GOOD     ? EVENT_BOOT_GOOD
-           : judge->check.verdict == VERDICT_FAILED ? EVENT_BOOT_FAILED
-                                                    : EVENT_BOOT_UNDECIDED;
+    return checker->check.verdict == VERDICT_GOOD     ? EVENT_BOOT_GOOD
+           : checker->check.verdict == VERDICT_FAILED ? EVENT_BOOT_FAILED
+                                                      : EVENT_BOOT_UNDECIDED;
 }
 
 static void publish(struct init *init, const char *name, const char *value)
@@ -27,7 +27,7 @@ static void publish(struct init *init, const char *name, const char *value)
 
 static void show(struct init *init)
 {
-    const struct boot_check *check = &init->judge.check;
+    const struct boot_check *check = &init->boot_checker.check;
     char reason[PROPERTY_VALUE_SIZE] = "";
     if (check->verdict == VERDICT_PENDING)
         verdict_name_obstacles(check, &init->supervisor, reason, sizeof(reason));
@@ -37,23 +37,23 @@ static void show(struct init *init)
     publish(init, VERDICT_PROPERTY, verdict_name(check->verdict) ?: "");
 }
 
-static void pronounce(struct init *init, enum verdict verdict)
+static void give_verdict(struct init *init, enum verdict verdict)
 {
-    struct judge *judge = &init->judge;
-    judge->check.verdict = verdict;
-    bypass_start(&init->runners, judge_event(judge));
+    struct boot_checker *checker = &init->boot_checker;
+    checker->check.verdict = verdict;
+    side_queue_start(&init->runners, boot_checker_event(checker));
     state_note_the_rest(init);
-    loop_set_timer(&init->loop, &judge->timer, 0);
+    loop_set_timer(&init->loop, &checker->timer, 0);
     show(init);
     if (verdict == VERDICT_GOOD)
         log_notice("the boot is good");
     else
-        log_fatal("the boot has failed its check: %s", judge->check.problem);
+        log_fatal("the boot has failed its check: %s", checker->check.problem);
 }
 
 static void name_the_problem(struct init *init)
 {
-    struct boot_check *check = &init->judge.check;
+    struct boot_check *check = &init->boot_checker.check;
     const struct node *root =
         requirement_at_the_root(boot_check_obstacle(check, &init->supervisor));
     const struct runner *queue = &init->runners.main;
@@ -77,13 +77,13 @@ static void on_time(struct timer *timer)
 /* A reload may add the section, or take it away. */
 static void follow_config(struct init *init, int64_t now)
 {
-    struct boot_check *check = &init->judge.check;
+    struct boot_check *check = &init->boot_checker.check;
     if (check->verdict == VERDICT_NONE && init->config->boot_check) {
         *check = (struct boot_check){ VERDICT_PENDING,
                                       init->timeline.booted_ns ? now : init->timeline.began_ns };
     } else if (check->verdict == VERDICT_PENDING && !init->config->boot_check) {
         check->verdict = VERDICT_NONE;
-        loop_set_timer(&init->loop, &init->judge.timer, 0);
+        loop_set_timer(&init->loop, &init->boot_checker.timer, 0);
         show(init);
     }
 }
@@ -91,29 +91,29 @@ static void follow_config(struct init *init, int64_t now)
 /* The time that a person or an erasure takes is not the boot's. */
 static bool is_paused(struct init *init, int64_t now)
 {
-    struct judge *judge = &init->judge;
-    bool was_paused = judge->is_paused;
-    judge->is_paused = init->rescue.stage == RESCUE_ACTIVE ||
-                       store_equals(&init->store, FACTORY_RESET_PROPERTY, "erasing");
-    if (was_paused || judge->is_paused) {
-        judge->check.from_ns = now;
-        judge->check.held_since_ns = 0;
+    struct boot_checker *checker = &init->boot_checker;
+    bool was_paused = checker->is_paused;
+    checker->is_paused = init->rescue.stage == RESCUE_ACTIVE ||
+                         store_equals(&init->store, FACTORY_RESET_PROPERTY, "erasing");
+    if (was_paused || checker->is_paused) {
+        checker->check.from_ns = now;
+        checker->check.held_since_ns = 0;
     }
-    return judge->is_paused;
+    return checker->is_paused;
 }
 
-void judge_turn(struct init *init)
+void boot_checker_turn(struct init *init)
 {
-    struct judge *judge = &init->judge;
-    struct boot_check *check = &judge->check;
+    struct boot_checker *checker = &init->boot_checker;
+    struct boot_check *check = &checker->check;
     if (check->verdict == VERDICT_NONE && !init->config->boot_check)
         return;
     int64_t now = init->supervisor.system->now();
     follow_config(init, now);
     /* A crash may have come between a verdict and its property. */
-    if (!judge->has_shown)
+    if (!checker->has_shown)
         show(init);
-    judge->has_shown = true;
+    checker->has_shown = true;
     if (check->verdict != VERDICT_PENDING || init->supervisor.closing || is_paused(init, now))
         return;
     enum verdict verdict = boot_check_weigh(check, &init->supervisor, now);
@@ -121,33 +121,33 @@ void judge_turn(struct init *init)
     if (verdict == VERDICT_PENDING) {
         int64_t good_at_ns = boot_check_good_at_ns(check, &init->supervisor),
                 deadline_ns = boot_check_deadline_ns(check, &init->supervisor);
-        judge->timer.on_expiry = on_time;
-        loop_set_timer(&init->loop, &judge->timer,
+        checker->timer.on_expiry = on_time;
+        loop_set_timer(&init->loop, &checker->timer,
                        good_at_ns > now ? MIN(good_at_ns, deadline_ns) : deadline_ns);
         return;
     }
     if (verdict == VERDICT_FAILED)
         name_the_problem(init);
-    pronounce(init, verdict);
+    give_verdict(init, verdict);
     recorder_ask(init);
 }
 
-void judge_at_shutdown(struct init *init)
+void boot_checker_at_shutdown(struct init *init)
 {
-    struct judge *judge = &init->judge;
+    struct boot_checker *checker = &init->boot_checker;
     const struct service *culprit = init->shutdown.culprit;
-    if (judge->check.verdict != VERDICT_PENDING || init->runners.bypass.event)
+    if (checker->check.verdict != VERDICT_PENDING || init->runners.side_queue.event)
         return;
     if (culprit) {
-        COPY(judge->check.problem, init->shutdown.cause);
-        COPY(judge->check.culprit, culprit->def->name);
-        pronounce(init, VERDICT_FAILED);
-    } else if (judge->undecided_boots > 0 && judge->undecided_boots <= UNDECIDED_BOOTS_MAX) {
-        bypass_start(&init->runners, EVENT_BOOT_UNDECIDED);
+        COPY(checker->check.problem, init->shutdown.cause);
+        COPY(checker->check.culprit, culprit->def->name);
+        give_verdict(init, VERDICT_FAILED);
+    } else if (checker->undecided_boots > 0 && checker->undecided_boots <= UNDECIDED_BOOTS_MAX) {
+        side_queue_start(&init->runners, EVENT_BOOT_UNDECIDED);
     } else {
-        init->runners.bypass.event = EVENT_BOOT_UNDECIDED;
+        init->runners.side_queue.event = EVENT_BOOT_UNDECIDED;
         log_notice("'" EVENT_BOOT_UNDECIDED "' is not raised: %s",
-                   judge->undecided_boots
+                   checker->undecided_boots
                        ? "too many boots in a row have ended before their verdict"
                        : "there is no record of boots to count it in");
     }

@@ -5,7 +5,7 @@
 
 struct init;
 
-struct judge {
+struct boot_checker {
     struct boot_check check;
     struct timer timer;
     int undecided_boots; /* in a row, this one included; 0 if that is not known */
@@ -13,8 +13,8 @@ struct judge {
 };
 
 /* Call after each turn's work. */
-void judge_turn(struct init *init);
+void boot_checker_turn(struct init *init);
 /* Call as a shutdown begins. */
-void judge_at_shutdown(struct init *init);
+void boot_checker_at_shutdown(struct init *init);
 /* The event that goes with the verdict, as it stands. */
-const char *judge_event(const struct judge *judge);
+const char *boot_checker_event(const struct boot_checker *boot_checker);

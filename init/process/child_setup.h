@@ -17,7 +17,7 @@ struct passed_fd {
 };
 
 /* All that it points to is in its arena, except `def`, which only a copying child reads. */
-struct plan {
+struct child_setup {
     struct arena arena;
     void (*function)(void); /* in place of a program; it keeps to the rules of child.c */
     uint32_t serial;        /* see struct child */
@@ -50,10 +50,11 @@ struct plan {
 };
 
 /*
- * In the child: reports that `step` failed with the -errno `result`, and exits.
+ * In the child: reports `message` with the -errno `result`, and exits.
  * Else does nothing.
  */
-void plan_require(const struct plan *plan, long result, const char *step);
+void setup_require(const struct child_setup *setup, long result, const char *message);
 
-/* The same for a step whose text goes on with `subject`. */
-void plan_require_of(const struct plan *plan, long result, const char *step, const char *subject);
+/* The same for a message that goes on with `subject`. */
+void setup_require_of(const struct child_setup *setup, long result, const char *message,
+                      const char *subject);

@@ -4,4 +4,4 @@
 #include "lib/containers.h"
 
 /* `services` holds the definitions with key codes. */
-_Noreturn void keychords_listen(const struct vector *services, int channel, bool may_use_evdev);
+_Noreturn void keychords_read(const struct vector *services, int channel, bool may_use_evdev);
