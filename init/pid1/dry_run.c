@@ -33,7 +33,8 @@ static void pass_on_log(void)
     ring_read(&init.outputs.own, &position, &lines);
     for (char *rest = lines.data, *line; (line = strsep(&rest, "\n")) && *line;) {
         const char *text = strchr(line + 2, ' '), *cause = strstr(line, "' failed: ");
-        if (cause || line[0] - '0' <= LOG_LEVEL_WARNING)
+        /* pretend_spawn has told of a service that is not started. */
+        if (cause || (line[0] - '0' <= LOG_LEVEL_WARNING && !strstr(line, ") not started: ")))
             observe(PLAN_FAILURE, cause ? cause + strlen("' failed: ") : text + 1, NULL);
     }
 }
@@ -64,8 +65,13 @@ static pid_t pretend_spawn(struct run *run, const struct spawn_order *order,
         return 0;
     int error =
         service_def_check_whole(def, failure) ?: program_fault(&init.reader, def->argv[0], failure);
-    if (error < 0)
+    if (error < 0) {
+        char text[sizeof(failure->text) + 128];
+        pass_on_log();
+        FORMAT(text, "service '%s': %s", def->name, failure->text);
+        observe(PLAN_FAILURE, text, NULL);
         return error;
+    }
     observe(PLAN_START, def->name, &def->origin);
     children_add(&init.launcher.children, &run->leader, ++last_pid, order->on_exit);
     /* It forks, and says that it is ready, at once. */

@@ -305,6 +305,9 @@ static enum run_phase on_main_exit(struct run *run)
         run->awaits &= AWAITS_BUS_NAME | AWAITS_PROBE;
         return run->phase == PHASE_RELOADING && !run->is_ready ? PHASE_UP : run->phase;
     }
+    /* Whether its group has other members shows only once the process has been reaped. */
+    if (run->phase == PHASE_TERM && !run->side.pid)
+        run->side_due_ns = NEXT_TURN;
     if (run->phase > PHASE_HELD)
         return run->phase;
     if (run->phase < PHASE_HELD && !run->result)
