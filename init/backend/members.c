@@ -50,8 +50,8 @@ enum relation run_relation(const struct run *run, pid_t pid)
 {
     struct process_facts facts;
     bool is_known = pid == run->main_pid || pid == run->leader.pid || pid == run->side.pid;
-    const struct service *owner = is_known ? run->service : service_owning(backend_of(run), pid);
-    if (owner ? owner != run->service : !may_be_its_orphan(run, pid))
+    const struct service *owner = is_known ? NULL : service_owning(backend_of(run), pid);
+    if (!is_known && (owner ? owner != run->service : !may_be_its_orphan(run, pid)))
         return RELATION_NONE;
     if (process_is_our_child(pid))
         return RELATION_CHILD;

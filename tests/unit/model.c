@@ -157,6 +157,8 @@ static void check_settled(int own, const struct service *service)
     seen_phases[run ? run->phase : PHASE_ENDED] = true;
     FORMAT(name, "init.svc.%s", service->def->name);
     require(has_a_way_forward(service), own);
+    /* No shortage here lasts long enough to count against a service. */
+    require(!run || !strstr(run->fault ?: "", "did not start"), own);
     require(service->starts - service->exits == (run != NULL), own);
     require(equal(store_get(&pretend.store, name) ?: "stopped", service_state_name(service)), own);
     require(!service_is_at_rest(service) || !service->timer.deadline_ns, own);
