@@ -13,6 +13,8 @@ SEEDS = int(os.environ.get("AINIT_GUEST_SEEDS", 2))
 ROUNDS = int(os.environ.get("AINIT_GUEST_ROUNDS", 3))
 SERVICES = 7
 STEPS = 45
+# init's own log and the properties fill up at first. The unit model counts the heap exactly.
+GROWTH_KIB = 192
 
 BASE_RC = """
 import /services.rc
@@ -54,7 +56,6 @@ KINDS = [
 ]
 PROGRAMS = ["before_start", "after_start", "to_reload", "to_stop", "after_stop"]
 OPTIONS = [
-    *(f"{program} timeout=2 {{hook}}" for program in PROGRAMS),
     "log",
     "log file=/small/{name}",
     "socket {name} stream 0660",
@@ -91,6 +92,7 @@ class Scenario:
         lines = [
             *lines,
             "start_timeout 6",
+            *(f"{kind} timeout=2 {{hook}}" for kind in PROGRAMS if self.random.random() < 0.4),
             *(option for option in OPTIONS if self.random.random() < 0.2),
             *(f"{self.random.choice(['requires', 'after'])} {need}" for need in sorted(needs)),
         ]
@@ -107,7 +109,7 @@ class Scenario:
     def reload(self, removes):
         index = self.random.randrange(SERVICES)
         self.present[index] = None if removes else self.design(index)
-        return self.write_and_reload()
+        return self.write_and_reload() + self.random.choice(["", f"; restart s{index}"])
 
     def write_and_reload(self):
         return f"cat > /services.rc << 'END'\n{self.rc()}END\ninitctl reload"
@@ -214,7 +216,8 @@ def test_no_service_runs_twice_or_is_lost_or_stuck(boot, seed):
         # The watcher of paths takes a descriptor if some service has a path.
         guest.run("mv /services.rc /saved; : > /services.rc; initctl reload; sleep 2")
         footprints.append(guest.footprint())
-        guest.assert_flat(footprints[0])
+        assert footprints[-1].descriptors == footprints[0].descriptors
+        assert footprints[-1].kib <= footprints[0].kib + GROWTH_KIB
         guest.run("mv /saved /services.rc; initctl reload; initctl trigger up")
     guest.attempt(scenario.storm(crashes=ROUNDS + 1))
     guest.send("poweroff")

@@ -445,6 +445,37 @@ TEST(no_order_of_events_loses_or_doubles_a_process_or_leaves_a_timer)
     try_seeds(try_with_crashes);
 }
 
+/* Only a build with a sanitizer has it. */
+__attribute__((weak)) size_t __sanitizer_get_current_allocated_bytes(void); /* NOLINT */
+
+static size_t heap_without_services(void)
+{
+    stop_all();
+    pretend_reload("");
+    pretend_trace(), pretend_trace(), take_findings(), take_findings();
+    return __sanitizer_get_current_allocated_bytes ? __sanitizer_get_current_allocated_bytes() : 0;
+}
+
+TEST(the_heap_is_the_same_after_any_number_of_steps)
+{
+    size_t first = 0;
+    seed = 1;
+    begin();
+    for (int round = 0; round < 40; round++) {
+        for (step = 0; step < STEPS; step++) {
+            AUTO_BUFFER struct buffer seen = { 0 };
+            take_random_step();
+            finish_step(&seen);
+        }
+        size_t bytes = heap_without_services();
+        first = first ?: bytes;
+        assert_int_equal(bytes, first);
+        memset(model.wishes, 0, sizeof(model.wishes));
+        reload();
+        pretend_trigger("up");
+    }
+}
+
 static void try_with_and_without_reexecs(void)
 {
     static struct buffer states[STEPS];
