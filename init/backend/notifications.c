@@ -28,7 +28,7 @@ static void on_shared_message(struct notify_socket *notify, const struct ucred *
         parse_int(report, 0, INT_MAX, &main_pid))
         run_take_report(run, main_pid);
     else if (run && run_takes_messages(run))
-        run_take_message(run, text);
+        run_take_message(run, sender->pid, text);
     else if (!report)
         say_ignored(sender->pid);
 }
@@ -49,7 +49,7 @@ static void on_own_message(struct notify_socket *notify, const struct ucred *sen
 {
     struct run *run = CONTAINER_OF(notify, struct run, notify);
     if (may_speak_for(run, sender))
-        run_take_message(run, text);
+        run_take_message(run, sender->pid, text);
     else
         say_ignored(sender->pid);
 }
@@ -64,7 +64,7 @@ int notifications_open(struct run *run, char path[NOTIFY_PATH_SIZE], struct fail
     error = string_format(path, NOTIFY_PATH_SIZE, NOTIFY_SOCKET_PATH ".%s", run->def->name)
                 ? notify_socket_open(&run->notify, loop, path, on_own_message)
                 : -ENAMETOOLONG;
-    if (error_is_transient(error))
+    if (error_is_transient(error) && error != -ENOSPC)
         return fail_with(failure, error, "cannot listen at %s", path);
     if (error < 0)
         string_copy(path, NOTIFY_PATH_SIZE, NOTIFY_SOCKET_PATH);
@@ -89,6 +89,6 @@ void notifications_read_before_exit(struct children *children, struct child *chi
     if (!run || child != &run->leader)
         return;
     if (run->is_guarded || (run_takes_messages(run) && !run->notify.socket.fd))
-        notify_socket_read(&backend_of(run)->notify);
-    notify_socket_read(&run->notify);
+        notify_socket_read_all(&backend_of(run)->notify);
+    notify_socket_read_all(&run->notify);
 }

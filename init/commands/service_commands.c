@@ -76,7 +76,6 @@ static struct service *interface_service(struct command_call *call)
     }
 
 SERVICE_COMMAND(run_start, service_to_start, SERVICE_START)
-SERVICE_COMMAND(run_stop, named_service, SERVICE_STOP)
 SERVICE_COMMAND(run_enable, named_service, SERVICE_ENABLE)
 SERVICE_COMMAND(run_interface_start, interface_service, SERVICE_START)
 SERVICE_COMMAND(run_interface_stop, interface_service, SERVICE_STOP)
@@ -91,6 +90,13 @@ static int run_reload(struct command_call *call)
 static int check_signal(char *const *args, struct failure *failure)
 {
     return value_signal(args[1], &(int){ 0 }, failure);
+}
+
+static int run_stop(struct command_call *call)
+{
+    if (instance_is_forgotten(call->context->supervisor, call->args[0]))
+        return 0;
+    return send_to(call, named_service(call), SERVICE_STOP);
 }
 
 static int run_signal(struct command_call *call)

@@ -125,7 +125,9 @@ static void on_poll(struct timer *timer)
 void waiter_add(struct waiters *waiters, struct connection *connection,
                 const struct service *service)
 {
-    connection_park(connection, service->starts + (service->goal != GOAL_RUN));
+    connection_park(connection,
+                    service->starts + (service->goal != GOAL_RUN ||
+                                       (service->run->starts_again && service->oneshot)));
     waiters_poll(waiters);
 }
 

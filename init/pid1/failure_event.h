@@ -7,6 +7,6 @@
 #include "init/action/queue.h"
 #include "init/service/supervisor.h"
 
-void failure_event_raise(struct queue *queue, const struct service *service);
+void failure_event_raise(struct queue *queue, struct service *service);
 /* As such an event is taken from the queue. */
 void failure_event_show(struct property_store *store, const char *value);

@@ -217,7 +217,7 @@ static struct service convert_service(const struct service_1 *old, const struct 
     return (struct service){
         .goal = goal,
         .reason = old->reason <= REQUESTED ? (enum service_reason)old->reason : reason,
-        .result = result_for(old, def, last, old->exits > 0),
+        .result = result_for(old, def, last, old->exits > 0 && old->reason != REQUESTED),
         .status = old->last_status,
         .starts = old->starts,
         .exits = old->exits,

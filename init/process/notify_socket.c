@@ -48,8 +48,8 @@ static void remove_in_a_helper(struct notify_socket *notify)
     helper_exit(&notify->remover, 0);
 }
 
-/* Returns whether there was one. */
-static bool receive_message(struct notify_socket *notify)
+/* Passes the next message on, and leaves it in the socket. Gives its flags, or -1 for none. */
+static int peek_at_message(struct notify_socket *notify)
 {
     int fd = notify->socket.fd;
     struct ucred sender;
@@ -62,30 +62,43 @@ static bool receive_message(struct notify_socket *notify)
                               .msg_controllen = sizeof(control) };
     ssize_t length = recvmsg(fd, &message, MSG_DONTWAIT | MSG_PEEK | MSG_CMSG_CLOEXEC);
     if (length < 0)
-        return false;
+        return -1;
     const struct cmsghdr *header = length > 0 ? CMSG_FIRSTHDR(&message) : NULL;
     if (header && header->cmsg_type == SCM_CREDENTIALS) {
         memcpy(&sender, CMSG_DATA(header), sizeof(sender));
         text[length] = '\0';
         notify->on_message(notify, &sender, text);
     }
-    /* Only now, so that a crash loses no message. To hear one twice does no harm. */
-    if (message.msg_flags & MSG_CTRUNC)
-        remove_in_a_helper(notify);
-    else
-        recv(fd, NULL, 0, MSG_DONTWAIT);
-    return true;
+    return message.msg_flags;
 }
 
-void notify_socket_read(struct notify_socket *notify)
-{
-    for (int i = 0; i < MESSAGES_A_TURN && notify->socket.events && receive_message(notify); i++)
-        continue;
-}
-
+/* A message is removed only once it is heard, so a crash loses none. Twice does no harm. */
 static void on_readable(struct watch *socket)
 {
-    notify_socket_read(CONTAINER_OF(socket, struct notify_socket, socket));
+    struct notify_socket *notify = CONTAINER_OF(socket, struct notify_socket, socket);
+    for (int i = 0, flags;
+         i < MESSAGES_A_TURN && socket->events && (flags = peek_at_message(notify)) >= 0; i++) {
+        if (flags & MSG_CTRUNC)
+            remove_in_a_helper(notify);
+        else
+            recv(socket->fd, NULL, 0, MSG_DONTWAIT);
+    }
+}
+
+static bool set_peek_offset(int fd, int offset)
+{
+    return setsockopt(fd, SOL_SOCKET, SO_PEEK_OFF, &offset, sizeof(offset)) == 0;
+}
+
+void notify_socket_read_all(struct notify_socket *notify)
+{
+    int fd = notify->socket.fd;
+    on_readable(&notify->socket);
+    if (!fd || notify->socket.events || !set_peek_offset(fd, 0))
+        return;
+    for (int i = 0; i < MESSAGES_A_TURN && peek_at_message(notify) >= 0; i++)
+        continue;
+    set_peek_offset(fd, -1);
 }
 
 void notify_socket_resume(struct notify_socket *notify, struct loop *loop,
@@ -95,8 +108,11 @@ void notify_socket_resume(struct notify_socket *notify, struct loop *loop,
                                       loop,
                                       on_message,
                                       .retry.on_expiry = on_retry };
-    if (notify->socket.fd)
-        watch_socket(notify);
+    if (!notify->socket.fd)
+        return;
+    /* A crash may have left one. */
+    set_peek_offset(notify->socket.fd, -1);
+    watch_socket(notify);
 }
 
 int notify_socket_open(struct notify_socket *notify, struct loop *loop, const char *path,

@@ -28,6 +28,7 @@ int notify_socket_open(struct notify_socket *notify, struct loop *loop, const ch
 void notify_socket_resume(struct notify_socket *notify, struct loop *loop,
                           notify_handler *on_message);
 /* Handles the messages that have come. */
-void notify_socket_read(struct notify_socket *notify);
+/* Hears all that is waiting, even behind a message whose descriptors are yet to be closed. */
+void notify_socket_read_all(struct notify_socket *notify);
 /* Also removes its file. */
 void notify_socket_close(struct notify_socket *notify);

@@ -25,7 +25,7 @@ static const char *describe_last_exit(const struct service *service, char *text,
 {
     const char *result = describe_result(service->result, service->fault);
     char exit[64];
-    if (service->result == RESULT_CANNOT_START)
+    if (result_is_no_start(service->result))
         string_format(text, size, "not started: %s", service_fault(service));
     else if (result)
         string_copy(text, size, result);

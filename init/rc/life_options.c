@@ -91,9 +91,11 @@ static int parse_requires(struct option_call *call)
 
 static int check_awaited(struct option_call *call, const char *word, int64_t *timeout_ns)
 {
-    const char *seconds = after_prefix(word, "timeout=");
-    if (seconds)
-        return option_period(call, seconds, timeout_ns);
+    const char *time = after_prefix(word, "timeout=");
+    if (time && value_duration(time, timeout_ns, call->failure) < 0)
+        return -EINVAL;
+    if (time)
+        return *timeout_ns ? 0 : fail(call->failure, "the timeout must be more than 0");
     if (!is_condition(word))
         return fail(call->failure,
                     "expected path:, mount:, property: or timeout=, not '%s'; 'after' waits for a "

@@ -102,7 +102,7 @@ static bool serves_its_dependents(const struct service *service)
            (service->deadline_ns || service_awaits_dependents(service)) &&
            !service_surely_lacks_a_requirement(service) && service->short_runs <= FREE_SHORT_RUNS &&
            !(result_is_a_failure(service->result) && !service->deadline_ns) &&
-           service->result != RESULT_CANNOT_START;
+           !result_is_no_start(service->result);
 }
 
 void listeners_follow_goal(struct service *service)

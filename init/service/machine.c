@@ -35,7 +35,8 @@ static void note_wish_to_run(const struct transition *change)
     service->restart_generation = ++supervisor->last_restart_generation;
     service->reason = REASON_REQUESTED;
     service->backoff_ns = 0;
-    service->failures.count = 0;
+    if (supervisor->cause->kind != CAUSE_HOOK)
+        service->failures.count = 0;
     service->must_start_requirements = service_lacks_a_requirement(service);
     supervisor->request_round += !supervisor->is_rechecking;
     if (change->def->period_ns)
@@ -67,6 +68,7 @@ static enum service_goal come_to_rest(const struct transition *change, enum serv
     }
     if (goal_is_rest(service->goal))
         return goal;
+    service->has_waited = false;
     /* Its sockets may be of use to those that depend on it, which may be told to stop later. */
     return goal_until(change, goal, service->goal == GOAL_AWAIT_CLIENT ? NEXT_TURN : 0);
 }
@@ -79,6 +81,14 @@ static enum service_goal on_request(struct transition *change, enum service_even
         service->declared_disabled = false;
     if (goal != GOAL_RUN)
         return come_to_rest(change, goal, request);
+    /* Two services that restart each other would else never be given up. */
+    if (change->supervisor->cause->kind == CAUSE_HOOK && service->reason == REASON_GAVE_UP)
+        return service->goal;
+    if (request == SERVICE_START && service->goal == GOAL_RUN && run_is_ending(service->run)) {
+        service->run->starts_again = true;
+        attribution_set(&service->started_by, change->supervisor->config,
+                        *change->supervisor->cause);
+    }
     if (is_granted_already(service, request))
         return service->goal;
     note_wish_to_run(change);

@@ -34,7 +34,8 @@ static void take_reloading(struct run *run, const char *value)
 
 static void take_stopping(struct run *run, const char *value)
 {
-    if (equal(value, "1"))
+    /* To exit is what a job is for. */
+    if (equal(value, "1") && !run->service->oneshot && !run->def->remains)
         run_handle(run, RUN_SAYS_STOPPING);
 }
 
@@ -74,18 +75,20 @@ static void take_extension(struct run *run, const char *value)
 static void take_main_pid(struct run *run, const char *value)
 {
     pid_t pid;
-    /* A pid from another namespace means nothing here. */
     if (!parse_int(value, 2, INT_MAX, &pid) || pid == run_main_pid(run) || !run_main_pid(run) ||
-        run->phase > PHASE_TERM || (run->def->namespaces & CLONE_NEWPID))
+        run->phase > PHASE_TERM)
         return;
-    if (pid == run->side.pid || system_of(run)->relation(run, pid) == RELATION_NONE) {
+    if (run->def->namespaces & CLONE_NEWPID) {
+        log_info("service '%s': MAINPID= is ignored in a pid namespace", run->def->name);
+    } else if (pid == run->side.pid || system_of(run)->relation(run, pid) == RELATION_NONE) {
         log_warning("service '%s' names pid %d as its main process, which is not one of its own",
                     run->def->name, pid);
     } else if (run->is_guarded) {
         system_of(run)->signal(run, SIGNAL_NEW_MAIN, pid);
     } else {
         run->main_pid = pid;
-        run_follow_main(run);
+        if (run_follow_main(run) && run->phase == PHASE_TERM)
+            system_of(run)->signal(run, SIGNAL_MAIN, run->def->stop_signal);
     }
 }
 
@@ -93,18 +96,19 @@ static void take_main_pid(struct run *run, const char *value)
 static const struct {
     const char *prefix;
     void (*take)(struct run *run, const char *value);
+    bool needs_main_process; /* as workers that have inherited the socket say it too */
 } assignments[] = {
     { "MAINPID=", take_main_pid },
     { "STATUS=", take_status },
     { "WATCHDOG_USEC=", take_watchdog_period },
     { "RELOADING=", take_reloading },
     { "READY=", take_ready },
-    { "STOPPING=", take_stopping },
+    { "STOPPING=", take_stopping, true },
     { "WATCHDOG=", take_watchdog },
     { "EXTEND_TIMEOUT_USEC=", take_extension },
 };
 
-void run_take_message(struct run *run, char *text)
+void run_take_message(struct run *run, pid_t sender, char *text)
 {
     const char *values[ARRAY_SIZE(assignments)] = { 0 };
     if (run->phase >= PHASE_KILL)
@@ -113,7 +117,7 @@ void run_take_message(struct run *run, char *text)
         for (size_t i = 0; i < ARRAY_SIZE(assignments); i++)
             values[i] = after_prefix(line, assignments[i].prefix) ?: values[i];
     for (size_t i = 0; i < ARRAY_SIZE(assignments); i++)
-        if (values[i])
+        if (values[i] && (!assignments[i].needs_main_process || sender == run_main_pid(run)))
             assignments[i].take(run, values[i]);
     service_handle(run->service, SERVICE_RECHECK);
 }

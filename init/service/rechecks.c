@@ -24,6 +24,8 @@ static void start_requirements(struct service *service)
         struct service *need = edge->other->service;
         if (edge->kind != EDGE_REQUIRES || edge->other->holds || !need || need->is_removed)
             continue;
+        if (need->reason == REASON_GAVE_UP && service->started_by.cause.kind == CAUSE_HOOK)
+            continue;
         if (goal_is_rest(need->goal))
             start_for(service, need);
         else

@@ -99,6 +99,8 @@ int service_control(struct supervisor *supervisor, const char *verb, const char 
     const char *interface_verb = after_prefix(verb, "interface_"), *args = NULL;
     if (equal(verb, "signal"))
         return signal_by_name(supervisor, target, failure);
+    if (equal(verb, "stop") && instance_is_forgotten(supervisor, target))
+        return 0;
     struct service *service =
         interface_verb ? service_find_interface(supervisor, target, failure)
         : IS_ONE_OF(verb, "start", "restart") && !has_arguments(supervisor, target)

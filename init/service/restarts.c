@@ -108,7 +108,7 @@ enum service_goal goal_after_failed_launch(struct transition *change)
 {
     struct service *service = change->service;
     service->reason = REASON_ENDED;
-    service->result = RESULT_CANNOT_START;
+    service->result = error_is_transient(change->error) ? RESULT_SHORTAGE : RESULT_CANNOT_START;
     service->has_succeeded = false;
     service->short_runs++;
     graph_note_failure(service);
@@ -182,8 +182,10 @@ static enum service_goal after_own_end(struct transition *change, int start_erro
     if (has_failed)
         graph_note_failure(service);
     if (error_is_transient(start_error) && service->short_runs > 0 &&
-        service->short_runs <= SHORTAGE_TRIES)
+        service->short_runs <= SHORTAGE_TRIES) {
+        service->result = RESULT_SHORTAGE;
         return retry_after(change, SHORTAGE_RETRY_NS);
+    }
     if (has_failed && count_failure(change, "failed"))
         return stay_stopped(change);
     if (change->def->critical && policy_restarts(change, has_failed))
@@ -196,6 +198,7 @@ enum service_goal goal_after_run(struct transition *change)
     struct service *service = change->service;
     struct run *run = service->run;
     int start_error = -run->start_error;
+    bool starts_again = run->starts_again;
     change->supervisor->system->release(run, true);
     change->has_exited = true;
     free(service->fault);
@@ -203,6 +206,7 @@ enum service_goal goal_after_run(struct transition *change)
     run->fault = NULL;
     service->result = run->result;
     service->status = run->status;
+    service->program_status = run->program_status;
     service->exits++;
     service->ended_ns = change->now;
     service->has_succeeded = false;
@@ -211,7 +215,13 @@ enum service_goal goal_after_run(struct transition *change)
     service->run = NULL;
     graph_end_run(service);
     run_free(run);
-    if (service->goal == GOAL_RUN)
-        return after_own_end(change, start_error);
-    return service->goal == GOAL_RESTART ? come_back(change, change->now) : service->goal;
+    if (service->goal != GOAL_RUN)
+        return service->goal == GOAL_RESTART ? come_back(change, change->now) : service->goal;
+    enum service_goal goal = after_own_end(change, start_error);
+    if (!starts_again || !goal_is_rest(goal) || change->supervisor->closing)
+        return goal;
+    service->reason = REASON_REQUESTED;
+    service->failures.count = 0;
+    service->restart_at_ns = change->now;
+    return goal_await_restart(change);
 }

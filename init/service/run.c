@@ -67,10 +67,14 @@ static int64_t side_deadline(const struct run *run)
     return can_be_extended ? extended(run, run->side_due_ns) : run->side_due_ns ?: INT64_MAX;
 }
 
-/* No signal tells of the exit of a main process that is another's child. */
+/*
+ * No signal tells of the exit of a main process that is another's child. While the leader lives,
+ * its exit will do, except in a stop, which may not signal it.
+ */
 static bool has_foreign_main(const struct run *run)
 {
-    return run->main_pid && !run->leader.pid;
+    bool is_stopping = run->phase == PHASE_TERM || run->phase == PHASE_KILL;
+    return run->main_pid && (!run->leader.pid || (is_stopping && !run->is_guarded));
 }
 
 static void set_timer(struct run *run)
@@ -119,7 +123,7 @@ static void enter_phase(struct run *run, enum run_phase from)
     }
     run->program = run->failures = run->shortages = 0;
     run->deadline_ns = 0;
-    if (run->phase == PHASE_UP || run->phase == PHASE_HELD)
+    if (run->phase == PHASE_UP || run->phase == PHASE_HELD || run->phase == PHASE_DRAINING)
         run->extended_ns = 0;
     if (run->phase == PHASE_LEAVING || run->phase == PHASE_HELD || run->phase == PHASE_KILL)
         run->is_ready = false;
@@ -302,6 +306,11 @@ static enum run_phase on_main_exit(struct run *run)
 {
     if (run_outlives_main(run)) {
         run->has_started = true;
+        /* The end of its watcher must not pass for that of the probe. */
+        if (run->awaits & AWAITS_LINE && run->phase == PHASE_GETTING_READY) {
+            run_kill_side(run);
+            run->side_due_ns = 0;
+        }
         run->awaits &= AWAITS_BUS_NAME | AWAITS_PROBE;
         return run->phase == PHASE_RELOADING && !run->is_ready ? PHASE_UP : run->phase;
     }
@@ -349,15 +358,25 @@ static enum run_phase on_phase_deadline(struct run *run)
     return run->phase == PHASE_TERM ? PHASE_KILL : run->phase;
 }
 
+static enum run_phase on_foreign_main_exit(struct run *run)
+{
+    /* With kill_mode all, the leader has had the signal too, and has its time for it. */
+    if (run->leader.pid && run->def->kill_mode == KILL_ALL)
+        return run->phase;
+    run->has_handed_over |= run->leader.pid != 0;
+    children_forget(run->service->supervisor->children, &run->leader);
+    if (run->phase < PHASE_HELD)
+        log_warning("service '%s': its main process has gone, with a status that init cannot learn",
+                    run->def->name);
+    run->status = UNKNOWN_STATUS;
+    return on_main_exit(run);
+}
+
 static enum run_phase on_time(struct run *run)
 {
     int64_t now = now_of(run);
-    if (has_foreign_main(run) && !run_follow_main(run)) {
-        log_warning("service '%s': its main process has gone, with a status that init cannot learn",
-                    run->def->name);
-        run->status = UNKNOWN_STATUS;
-        return on_main_exit(run);
-    }
+    if (has_foreign_main(run) && !run_follow_main(run))
+        return on_foreign_main_exit(run);
     if (now >= watchdog_deadline(run) && !skips_a_suspend(run, now))
         return fail_run(run, RESULT_WATCHDOG, PHASE_KILL);
     if (now >= start_deadline(run))

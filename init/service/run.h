@@ -34,7 +34,7 @@ enum run_result {
     RESULT_SUCCESS = 1,
     RESULT_FORKED = 2, /* a success that has left a process behind, without `forking` */
     RESULT_LOST = 3,   /* stopped because something that it requires has gone */
-    /* The rest are failures. */
+    /* These are failures. */
     RESULT_EXIT = 4,
     RESULT_CANNOT_START = 5,
     RESULT_PROGRAM = 6, /* see its fault */
@@ -43,6 +43,7 @@ enum run_result {
     RESULT_TIMED_OUT = 9,
     RESULT_WATCHDOG = 10,
     RESULT_NOT_GONE = 11, /* after STOPPING=1 */
+    RESULT_SHORTAGE = 12, /* no failure: the system could not make its process */
     RESULT_COUNT,
 };
 
@@ -101,7 +102,9 @@ enum run_event {
     DESCRIPTOR(output.pipe.fd)                                                                     \
     DESCRIPTOR(output.write_end)                                                                   \
     DESCRIPTOR(notify.socket.fd)                                                                   \
-    DESCRIPTOR(ready_pipe.fd)
+    DESCRIPTOR(ready_pipe.fd)                                                                      \
+    FIELD(int, program_status)    /* of the last one that has failed before its stop */            \
+    FIELD(bool, starts_again)     /* a start was asked for while it was ending by itself */
 /* clang-format on */
 
 struct run {
@@ -139,7 +142,18 @@ bool run_is_stuck(const struct run *run);
 /* The program that the phase runs now or next, or NULL. */
 const struct program_def *run_program(const struct run *run);
 
+/* It will end without being asked to. */
+static inline bool run_is_ending(const struct run *run)
+{
+    return run->result || run->phase >= PHASE_LEAVING;
+}
+
+static inline bool result_is_no_start(enum run_result result)
+{
+    return result == RESULT_CANNOT_START || result == RESULT_SHORTAGE;
+}
+
 static inline bool result_is_a_failure(enum run_result result)
 {
-    return result >= RESULT_EXIT;
+    return result >= RESULT_EXIT && result != RESULT_SHORTAGE;
 }

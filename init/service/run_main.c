@@ -77,7 +77,7 @@ static bool hand_over(struct run *run)
         run_set_fault(run, "its guardian was killed");
         log_warning("service '%s': its guardian was killed, so it is stopped", run->def->name);
         run->result = RESULT_PROGRAM;
-    } else if (run->phase == PHASE_TERM || run->phase == PHASE_KILL) {
+    } else if ((was_guarded && run->phase == PHASE_TERM) || run->phase == PHASE_KILL) {
         system_of(run)->signal(run, SIGNAL_STOP, run->phase == PHASE_TERM ? SIGTERM : SIGKILL);
     }
     return true;
@@ -146,7 +146,7 @@ bool run_follow_main(struct run *run)
     }
     if (relation != RELATION_MEMBER)
         run->main_pid = 0;
-    return run_main_pid(run) != 0;
+    return relation == RELATION_MEMBER || (relation == RELATION_CHILD && !is_taken);
 }
 
 int run_start_main(struct run *run)

@@ -108,6 +108,8 @@ static void note_end(struct run *run, int status, const char *how)
         return;
     if (has_failed)
         note_failure(run, program, how);
+    if (has_failed && !is_stopping(run))
+        run->program_status = status;
     if (phase_programs[run->phase].kind == PROGRAM_PROBE) {
         note_probe(run, program, has_failed);
         return;

@@ -111,6 +111,7 @@ const char *result_name(enum run_result result, int status)
         [RESULT_PROGRAM] = "program",   [RESULT_NOT_FORKED] = "timeout",
         [RESULT_NOT_READY] = "timeout", [RESULT_TIMED_OUT] = "timeout",
         [RESULT_WATCHDOG] = "watchdog", [RESULT_NOT_GONE] = "timeout",
+        [RESULT_SHORTAGE] = "shortage",
     };
     return result == RESULT_EXIT && WIFSIGNALED(status) ? "signal" : names[result];
 }

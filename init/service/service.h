@@ -80,7 +80,9 @@ struct tally {
     PART(started_by.text)                                                                          \
     PART(stopped_by.cause)                                                                         \
     PART(stopped_by.text)                                                                          \
-    PART(log.slot)
+    PART(log.slot)                                                                                 \
+    FIELD(int, program_status)     /* of the program that has made its last run fail */            \
+    FIELD(int64_t, last_failure_ns)
 
 #define LISTENER_FIELDS(FIELD, PART, DESCRIPTOR)                                                   \
     FIELD(uint32_t, key) /* of its line */                                                         \

@@ -29,6 +29,30 @@ static void follow_new_times(struct service *service, const struct service_def *
     loop_set_timer(service->supervisor->loop, &service->timer, service->deadline_ns);
 }
 
+static bool has_a_new_requirement(const struct service_def *def, const struct service_def *old)
+{
+    list_each(line, def->after) {
+        bool is_new = line->is_required;
+        list_each(known, old->after)
+            is_new &= !known->is_required || !equal(known->name, line->name);
+        if (is_new)
+            return true;
+    }
+    return false;
+}
+
+/* A timeout that a `wait_for` did not have before is set at the next recheck. */
+static void follow_new_wait(struct service *service, const struct service_def *old)
+{
+    int64_t timeout_ns = service->def->awaited_timeout_ns;
+    if (service->goal != GOAL_AWAIT_NEEDS || !service->deadline_ns)
+        return;
+    service->deadline_ns =
+        timeout_ns ? MAX(service->deadline_ns + timeout_ns - old->awaited_timeout_ns, NEXT_TURN)
+                   : 0;
+    loop_set_timer(service->supervisor->loop, &service->timer, service->deadline_ns);
+}
+
 static void take_definition(struct service *service, const struct service_def *def)
 {
     const struct service_def *old = service->def;
@@ -50,9 +74,11 @@ static void take_definition(struct service *service, const struct service_def *d
                                             service_is_at_rest(service) && service->starts == 0);
     if (old->fingerprint == def->fingerprint)
         return;
-    service->must_start_requirements |= !goal_is_rest(service->goal);
+    service->must_start_requirements |=
+        !goal_is_rest(service->goal) && has_a_new_requirement(def, old);
     service->needs_new_cgroup |= !service->run && service->starts > 0;
     follow_new_times(service, old);
+    follow_new_wait(service, old);
 }
 
 /* This may start or stop it, so it comes once the graph stands. */
@@ -312,7 +338,9 @@ struct service *service_find(const struct supervisor *supervisor, const char *na
         return NULL;
     }
     if (supervisor->config && config_template_of(supervisor->config, name)) {
-        failure_set(failure, "the instance '%.100s' has not been started", name);
+        failure_set(failure,
+                    "the instance '%.100s' has not been started, or has stopped and is forgotten",
+                    name);
         return NULL;
     }
     struct suggestion suggestion = { .word = name };
@@ -321,6 +349,13 @@ struct service *service_find(const struct supervisor *supervisor, const char *na
                             ((struct service *)supervisor->services.items[i])->def->name);
     failure_set(failure, "no service is called '%.100s'%s", name, suggestion_text(&suggestion));
     return NULL;
+}
+
+bool instance_is_forgotten(const struct supervisor *supervisor, const char *name)
+{
+    char property[SERVICE_NAME_MAX + 16];
+    return config_template_of(supervisor->config, name) && !map_get(&supervisor->by_name, name) &&
+           FORMAT(property, "init.svc.%s", name) && store_get(supervisor->store, property);
 }
 
 static void attach_if_new(struct supervisor *supervisor, const char *name)

@@ -65,7 +65,9 @@ void service_free_state(struct service *service);
 
 struct service *service_find(const struct supervisor *supervisor, const char *name,
                              struct failure *failure);
-/* The same, but it makes an instance if that name calls for one. */
+/* It has run and stopped, so to stop it is no error. */
+bool instance_is_forgotten(const struct supervisor *supervisor, const char *name);
+/* As service_find, but it makes an instance if that name calls for one. */
 struct service *service_find_or_make(struct supervisor *supervisor, const char *name,
                                      struct failure *failure);
 struct service *service_find_interface(const struct supervisor *supervisor, const char *interface,

@@ -130,7 +130,7 @@ def test_a_service_waits_once_and_is_not_stopped_when_that_goes(boot):
 
 @both_ways
 @pytest.mark.parametrize("confinement", ["", "user nobody\n private_dev\n private_tmp"])
-def test_a_daemon_says_that_it_is_ready_reloads_and_stops(boot, cgroups, confinement):
+def test_a_daemon_says_that_it_is_ready_and_reloads(boot, cgroups, confinement):
     guest = start(boot, f"service d /speaker d\n notify\n {confinement}\n", cgroups)
     guest.run("start d")
     say(guest, "d", "STATUS=warm\\nREADY=1")
@@ -141,8 +141,9 @@ def test_a_daemon_says_that_it_is_ready_reloads_and_stops(boot, cgroups, confine
     guest.run("initctl reexec")
     say(guest, "d", "READY=1")
     wait_for_phase(guest, "d", "up")
-    say(guest, "d", "STOPPING=1")
-    guest.wait_for_prop("init.svc.d", "stopping")
+    say(guest, "d", "STOPPING=1\\nSTATUS=a worker has left")
+    guest.wait_until("initctl status d | grep -q 'a worker has left'")
+    assert guest.getprop("init.svc.d") == "running"
     guest.run("stop --wait d; test ! -e /dev/socket/notify.d")
 
 
@@ -161,6 +162,20 @@ def test_a_new_main_process_is_followed_through_a_reexec(boot, cgroups):
     assert guest.pid("d") == pid and guest.getprop("init.svc.d") == "running"
     guest.run(f"kill -USR1 {pid}; getprop --wait init.svc.d stopped")
     assert guest.ask("status d")["signal"] == 10
+
+
+@pytest.mark.smoke
+def test_a_message_behind_descriptors_counts_and_a_full_dev_keeps_no_daemon_down(boot):
+    rc = "".join(
+        f"service {n} /test/daemon hand-over\n notify\n restart_policy never\n" for n in "ab"
+    )
+    guest = start(boot, rc)
+    guest.run("start --wait a; mount -o remount,nr_inodes=2000 /dev")
+    guest.run("seq 2000 | sed 's|^|/dev/full|' > /names")
+    guest.run("xargs touch < /names 2> /dev/null || :; start --wait b; sleep 0.5")
+    assert not guest.holds("test -e /dev/socket/notify.b")
+    for name in "ab":
+        assert guest.read(f"/proc/{guest.pid(name)}/cmdline").startswith("successor")
 
 
 def test_a_daemon_gets_the_time_that_it_asks_for_at_a_shutdown_too(boot):

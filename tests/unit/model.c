@@ -248,7 +248,7 @@ static void speak(struct run *run, const char *message)
     if (run->is_guarded && !run->has_started)
         run_take_report(run, 0);
     else if (run_takes_messages(run))
-        run_take_message(run, text);
+        run_take_message(run, main->pid, text);
 }
 
 static void reload(void)

@@ -176,7 +176,7 @@ void pretend_say(const char *name, const char *message)
 {
     char text[128];
     COPY(text, message);
-    run_take_message(run_of(name), text);
+    run_take_message(run_of(name), run_main_pid(run_of(name)), text);
     pretend_settle();
 }
 

@@ -29,7 +29,9 @@ static struct process *process_add(const char *service, enum spawn_kind kind, pi
 struct process *process_fork(struct process *parent)
 {
     parent->has_successor = true;
-    return process_add(parent->service, SPAWN_MAIN, parent->pid);
+    struct process *child = process_add(parent->service, SPAWN_MAIN, parent->pid);
+    child->signal = parent->signal;
+    return child;
 }
 
 void process_exit(struct children *children, struct process *process, int status)

@@ -76,7 +76,8 @@ TEST(actions_that_trigger_themselves_come_to_an_end)
     sweep();
     pretend_trigger("once");
     pretend_trigger("twice");
-    assert_in_range(pretend.queue.history[1].runs, 1, 3 * QUEUED_EVENTS_MAX);
+    assert_in_range(pretend.queue.history[pretend.config->own_action_count + 1].runs, 1,
+                    3 * QUEUED_EVENTS_MAX);
     pretend_set("p", "x");
     pretend_trigger("later");
     assert_string_equal(pretend_property("log"), ":ok");

@@ -100,6 +100,102 @@ TEST(a_job_that_reports_failures_does_not_report_its_own)
     EXPECT("+a +mail ");
 }
 
+TEST(no_hook_of_a_failure_goes_round_for_ever)
+{
+    pretend_start(
+        "service a /a\n oneshot\nservice dial /dial\n oneshot\n restart_policy on-failure\n"
+        "service mail /mail\n oneshot\n requires dial\nservice spare /spare\n"
+        "on service-failed\n trigger alarm\non alarm\n start mail\n start spare\n");
+    pretend_set("ctl.start", "a");
+    pretend_exit("a", FAILURE);
+    pretend_exit("dial", FAILURE);
+    EXPECT("+a +spare +dial ");
+    for (int i = 0; i < 100 && pretend_service("spare")->run; i++)
+        pretend_exit("spare", FAILURE);
+    assert_int_equal(pretend_service("spare")->starts, 11);
+}
+
+TEST(onrestart_lines_and_reloads_do_not_bring_back_what_is_given_up)
+{
+    static const char rc[] = "service a /a\n restart_period 0\n onrestart restart b\n"
+                             "service b /b\n failure_limit 2 60\nservice c /c\n requires b\n";
+    char changed[256];
+    pretend_start(rc);
+    pretend_set("ctl.start", "a");
+    pretend_exit("a", FAILURE);
+    pretend_exit("b", FAILURE);
+    pretend_pass_time(5 * SECOND);
+    pretend_exit("b", FAILURE);
+    pretend_exit("a", FAILURE);
+    assert_true(pretend_service("b")->starts == 2 && service_is_at_rest(pretend_service("b")));
+    pretend_set("ctl.start", "c");
+    pretend_exit("b", FAILURE);
+    pretend_exit("c", SIGKILL);
+    pretend_pass_time(5 * SECOND);
+    pretend_exit("b", FAILURE);
+    pretend_exit("c", SIGKILL);
+    FORMAT(changed, "%s umask 022\n", rc);
+    pretend_reload(changed);
+    pretend_settle();
+    assert_int_equal(pretend_service("b")->reason, REASON_GAVE_UP);
+}
+
+TEST(a_start_while_a_run_ends_by_itself_brings_on_another)
+{
+    pretend_start("service a /a\n oneshot\n after_stop /stopped\n");
+    pretend_set("ctl.start", "a");
+    pretend_exit("a", 0);
+    pretend_set("ctl.start", "a");
+    pretend_reexec();
+    pretend_side_exit("a", 0);
+    EXPECT("+a /stopped +a ");
+}
+
+TEST(a_stop_ends_with_a_main_process_whose_parent_stays)
+{
+    char message[32];
+    pretend_start("service a /a\n notify\n kill_mode main\n stop_timeout 5\n");
+    pretend_set("ctl.start", "a");
+    struct process *main = process_fork(process_find(service_main_pid(pretend_service("a"))));
+    FORMAT(message, "MAINPID=%d", main->pid);
+    pretend_say("a", message);
+    pretend_set("ctl.stop", "a");
+    process_exit(&pretend.launcher.children, main, 0);
+    for (int i = 0; i < 3; i++)
+        pretend_pass_time(SECOND);
+    EXPECT_STATE("a", "stopped");
+}
+
+TEST(an_extension_ends_with_the_main_process)
+{
+    pretend_start("service a /a\n notify\n restart_policy never\n after_stop timeout=2 /hangs\n");
+    pretend_set("ctl.start", "a");
+    pretend_say("a", "EXTEND_TIMEOUT_USEC=3600000000");
+    pretend_exit("a", FAILURE);
+    pretend_pass_time(2 * SECOND);
+    EXPECT_STATE("a", "stopped");
+}
+
+TEST(the_end_of_a_watcher_does_not_pass_for_that_of_the_probe)
+{
+    pretend_start("service a /a\n remain\n ready_fd 3\n probe /probe\n");
+    pretend_set("ctl.start", "a");
+    pretend_exit("a", 0);
+    EXPECT("+a /probe ");
+    pretend_side_exit("a", FAILURE);
+    assert_false(service_is_ready(pretend_service("a")));
+}
+
+TEST(a_wait_follows_a_new_timeout)
+{
+    pretend_start("service a /a\n wait_for path:/never timeout=1h\n");
+    pretend_set("ctl.start", "a");
+    pretend_pass_time(50 * SECOND);
+    pretend_reload("service a /a\n wait_for path:/never timeout=1m\n");
+    pretend_pass_time(10 * SECOND);
+    EXPECT("+a ");
+}
+
 TEST(wait_for_holds_only_the_start_and_may_time_out)
 {
     pretend_start("service a /a\n wait_for property:net=up\n restart_period 0\n"
@@ -201,6 +297,12 @@ TEST(a_shortage_is_waited_out_and_is_no_failure)
     pretend_pass_time(SECOND);
     pretend_side_exit("a", 0);
     EXPECT("/before +a ");
+    world.launch_error = -EAGAIN;
+    pretend_reload("service a /a\n");
+    pretend_set("ctl.restart", "a");
+    pretend_exit("a", SIGKILL);
+    assert_false(service_has_failed(pretend_service("a")));
+    assert_string_equal(result_name(pretend_service("a")->result, 0), "shortage");
 }
 
 TEST(finished_instances_are_forgotten_but_for_the_latest)
@@ -220,6 +322,7 @@ TEST(finished_instances_are_forgotten_but_for_the_latest)
     }
     assert_in_range(pretend.supervisor.services.count, FINISHED_INSTANCES_KEPT, 400);
     assert_true(service_has_failed(pretend_service("job@999")));
+    pretend_set("ctl.stop", "job@0");
     pretend_reexec();
     assert_true(service_is_running(pretend_service("helper@running")));
 }

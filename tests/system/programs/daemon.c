@@ -2,6 +2,7 @@
  * daemon fork [PIDFILE]: forks twice, slowly, and leaves a worker in a session of its own.
  * daemon answer: answers one client of each socket that it was passed with its pid, and exits.
  * daemon ask tcp|udp|unix ADDRESS: prints such an answer.
+ * daemon hand-over: sends init a descriptor, names a successor, and exits at once.
  * daemon print: prints a line through stdio, and waits.
  */
 #include <arpa/inet.h>
@@ -39,6 +40,29 @@ static int relay(void)
         if (fork() != 0)
             return 0;
     return execl("/test/idle", "relayed", NULL);
+}
+
+static int hand_over(void)
+{
+    struct sockaddr_un init = { AF_UNIX };
+    struct {
+        struct cmsghdr header;
+        int fd;
+    } control = {
+        { .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS },
+        STDIN_FILENO
+    };
+    struct msghdr store = { .msg_iov = &(struct iovec){ "FDSTORE=1", 9 },
+                            .msg_iovlen = 1,
+                            .msg_control = &control,
+                            .msg_controllen = sizeof(control) };
+    int fd = socket(AF_UNIX, SOCK_DGRAM, 0);
+    snprintf(init.sun_path, sizeof(init.sun_path), "%s", getenv("NOTIFY_SOCKET") ?: "");
+    pid_t successor = fork();
+    if (successor == 0)
+        return execl("/test/idle", "successor", NULL);
+    return connect(fd, (void *)&init, sizeof(init)) < 0 || sendmsg(fd, &store, 0) < 0 ||
+           sendmsg(fd, &store, 0) < 0 || dprintf(fd, "MAINPID=%d\nREADY=1", successor) < 0;
 }
 
 static int answer(void)
@@ -89,6 +113,8 @@ int main(int argc, char **argv)
         return fork_away(argv[2]);
     if (argc == 2 && strcmp(argv[1], "relay") == 0)
         return relay();
+    if (argc == 2 && strcmp(argv[1], "hand-over") == 0)
+        return hand_over();
     if (argc == 2 && strcmp(argv[1], "answer") == 0)
         return answer();
     if (argc == 4 && strcmp(argv[1], "ask") == 0)
