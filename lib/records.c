@@ -81,9 +81,31 @@ void codec_array(struct codec *codec, char *text, size_t size)
         string_copy(text, size, content ?: "");
 }
 
+/* Most fields are 0 or NULL, and each start of a service writes them all. Gives the next other one.
+ */
+static const struct record_field *put_zeros(struct codec *codec, const char *record,
+                                            const struct record_field *field)
+{
+    char *at = codec->at, *end = codec->end;
+    for (; field->offset != RECORD_TABLE_END && at < end; field++) {
+        const char *member = record + field->offset;
+        if (field->size == 4   ? *(const uint32_t *)member != 0
+            : field->size == 1 ? *member != 0
+            : field->size == 8 ? *(const uint64_t *)member != 0
+                               : field->size != 0 || *(char *const *)member)
+            break;
+        *at++ = 0;
+    }
+    codec->at = at;
+    return field;
+}
+
 void codec_fields(struct codec *codec, void *record, const struct record_field *table)
 {
     record_field_each(field, table) {
+        if (!codec->reading &&
+            (field = put_zeros(codec, record, field))->offset == RECORD_TABLE_END)
+            return;
         char *member = (char *)record + field->offset;
         if (field->size == 0)
             codec_string(codec, (const char **)member);

@@ -27,7 +27,6 @@ int notify_socket_open(struct notify_socket *notify, struct loop *loop, const ch
 /* Listens on the descriptor that is in it, if there is one. */
 void notify_socket_resume(struct notify_socket *notify, struct loop *loop,
                           notify_handler *on_message);
-/* Handles the messages that have come. */
 /* Hears all that is waiting, even behind a message whose descriptors are yet to be closed. */
 void notify_socket_read_all(struct notify_socket *notify);
 /* Also removes its file. */
