@@ -59,3 +59,60 @@ bool assignment_next(const char **text, struct buffer *assignment)
     }
     return false;
 }
+
+static const char *take_quoted(const char *at, struct buffer *out)
+{
+    char quote = *at++;
+    while (*at && *at != quote) {
+        if (*at == '\\' && quote == '"')
+            at = take_escape(at, quote, out);
+        else
+            buffer_add_char(out, *at++);
+    }
+    return at + (*at != '\0');
+}
+
+static const char *take_systemds_value(const char *at, struct buffer *out)
+{
+    while (*(at += strspn(at, BLANKS)) == '"' || *at == '\'')
+        at = take_quoted(at, out);
+    size_t kept = out->length;
+    while (*at && !strchr(LINE_ENDS, *at)) {
+        bool is_blank = strchr(BLANKS, *at);
+        if (*at == '\\')
+            at = at[1] ? take_escape(at, '\0', out) : at + 1;
+        else
+            buffer_add_char(out, *at++);
+        kept = is_blank ? kept : out->length;
+    }
+    buffer_truncate(out, kept);
+    return at;
+}
+
+static const char *skip_comment(const char *at)
+{
+    while (*at && !strchr(LINE_ENDS, *at))
+        at += *at == '\\' && at[1] ? 2 : 1;
+    return at;
+}
+
+bool assignment_next_as_systemd(const char **text, struct buffer *assignment)
+{
+    for (const char *at = *text; *(at += strspn(at, BLANKS LINE_ENDS));) {
+        const char *name = at;
+        size_t length = 0;
+        while (isalnum((unsigned char)name[length]) || name[length] == '_')
+            length++;
+        at = *at == '#' || *at == ';' ? skip_comment(at) : at + strcspn(at, "=" LINE_ENDS);
+        if (*at != '=')
+            continue;
+        bool is_valid = length > 0 && !isdigit((unsigned char)*name) &&
+                        name + length + strspn(name + length, BLANKS) == at;
+        buffer_truncate(assignment, 0);
+        buffer_printf(assignment, "%.*s=", (int)length, name);
+        *text = at = take_systemds_value(at + 1, assignment);
+        if (is_valid)
+            return true;
+    }
+    return false;
+}

@@ -8,14 +8,14 @@ _initctl_services() {
 _initctl() {
     local word=${COMP_WORDS[COMP_CWORD]} command=${COMP_WORDS[1]} choices
     if ((COMP_CWORD == 1)); then
-        choices='blame chart check factory-reset import last-reboot log plan reexec reload restart
+        choices='blame calendar chart check factory-reset import last-reboot log plan reexec reload restart
             signal start status stop trigger why --help --version'
     elif [[ $word == -* ]]; then
         case $command in
         start | stop | restart) choices='--wait --timeout' ;;
         check) choices='--root --prop --strict --json' ;;
         plan) choices='--root --prop --json' ;;
-        import) choices=--root ;;
+        import) choices='--root --strict' ;;
         log) choices='--follow --json' ;;
         reload | factory-reset) choices=--force ;;
         last-reboot) choices='--all --json' ;;

@@ -68,8 +68,14 @@ static void clean_up(struct service *service, bool is_forgotten)
         service->needs_new_cgroup &= !cgroup_remove(cgroups_of(service), service->def->name);
 }
 
+static void watch_calendars(struct supervisor *supervisor)
+{
+    calendar_clock_refresh(&supervisor->backend->calendars);
+}
+
 static void watch_conditions(struct supervisor *supervisor)
 {
+    watch_calendars(supervisor);
     condition_watcher_refresh(&supervisor->backend->conditions);
 }
 
@@ -86,6 +92,7 @@ const struct service_system real_system = {
     .watch_socket = watch_socket,
     .resume = resume,
     .clean_up = clean_up,
+    .watch_calendars = watch_calendars,
     .watch_conditions = watch_conditions,
 };
 
@@ -99,7 +106,7 @@ static void on_output_close(struct output *output)
 void backend_start(struct backend *backend)
 {
     backend->supervisor->backend = backend;
-    backend->conditions.supervisor = backend->supervisor;
+    backend->conditions.supervisor = backend->calendars.supervisor = backend->supervisor;
     backend->launcher->children.before_exit = notifications_read_before_exit;
     backend->outputs->describe = run_describe_output;
     backend->outputs->on_close = on_output_close;

@@ -1,6 +1,7 @@
 /* The real system behind the services: the calls of init/service/system.h, and what comes back. */
 #pragma once
 
+#include "init/backend/calendar_clock.h"
 #include "init/backend/condition_watcher.h"
 #include "init/process/launch.h"
 #include "init/service/supervisor.h"
@@ -11,6 +12,7 @@ struct backend {
     struct outputs *outputs;
     struct notify_socket notify; /* the one that all share */
     struct condition_watcher conditions;
+    struct calendar_clock calendars;
     bool in_container;
     bool captures_all; /* ro.init.log_services */
 };

@@ -7,6 +7,8 @@
 #include "init/backend/notifications.h"
 #include "init/backend/ready_watchers.h"
 #include "init/backend/terminals.h"
+#include "init/process/own_folders.h"
+#include "init/process/precondition_tests.h"
 #include "init/service/listeners.h"
 #include "init/service/messages.h"
 #include "lib/files.h"
@@ -148,6 +150,21 @@ static pid_t spawn_main(struct run *run, const struct spawn_order *order, struct
     return pid;
 }
 
+static pid_t spawn_helper(const struct run *run, enum spawn_kind kind)
+{
+    if (kind == SPAWN_LINE_WATCHER)
+        return ready_watcher_for_line(run->ready_pipe.fd);
+    if (kind == SPAWN_BUS_WATCHER)
+        return ready_watcher_for_bus_name(run->def, backend_of(run)->launcher->exports);
+    pid_t pid = helper_fork(kind == SPAWN_TESTER ? "init-test" : "init-clean", NULL, 0);
+    if (pid != 0)
+        return pid;
+    if (kind == SPAWN_TESTER)
+        _exit(1 + preconditions_find_false(run->def, backend_of(run)->in_container));
+    runtime_folders_remove(run->def);
+    _exit(EXIT_SUCCESS);
+}
+
 pid_t run_spawn(struct run *run, const struct spawn_order *order, struct failure *failure)
 {
     struct launcher *launcher = backend_of(run)->launcher;
@@ -155,11 +172,9 @@ pid_t run_spawn(struct run *run, const struct spawn_order *order, struct failure
         return spawn_main(run, order, failure);
     if (order->program)
         return spawn_program(run, order, failure);
-    pid_t pid = order->kind == SPAWN_LINE_WATCHER
-                    ? ready_watcher_for_line(run->ready_pipe.fd)
-                    : ready_watcher_for_bus_name(run->def, launcher->exports);
+    pid_t pid = spawn_helper(run, order->kind);
     if (pid < 0)
-        return fail_with(failure, pid, "cannot start a process to hear that it is ready");
+        return fail_with(failure, pid, "cannot start a helper process");
     children_add(&launcher->children, &run->side, pid, order->on_exit);
     return pid;
 }

@@ -67,7 +67,8 @@ static int start_outcome(const struct service *service, uint64_t awaited_run)
 {
     const struct run *run = service->run;
     if (service->exits >= awaited_run)
-        return (service->oneshot && service_is_ready(service)) || service->goal == GOAL_AWAIT_CLIENT
+        return (service->oneshot && service_is_ready(service)) || service_is_skipped(service) ||
+                       service->goal == GOAL_AWAIT_CLIENT
                    ? EXIT_SUCCESS
                    : EXIT_FAILURE;
     if (service->goal == GOAL_AWAIT_CLIENT || service->goal == GOAL_AWAIT_TIME)

@@ -43,8 +43,10 @@ static int load(struct catalog *catalog, struct unit *unit, const char *name, en
     int error = vector_push(&catalog->units, unit)
                     ? unit_load(unit, &catalog->arena, catalog->reader, name)
                     : -ENOMEM;
-    if (error < 0 && error != -ENOMEM &&
-        (reason == NAMED || (reason == ENABLED && error != -EPERM)))
+    bool is_missed = error < 0 && error != -ENOMEM &&
+                     (reason == NAMED || (reason == ENABLED && error != -EPERM));
+    catalog->left_out += is_missed;
+    if (is_missed)
         diagnose(catalog->reader->diagnostics, reason == NAMED ? SEVERITY_ERROR : SEVERITY_WARNING,
                  (struct origin){ name, 0 }, "%s",
                  error == -ENOENT  ? "there is no such unit"
@@ -104,6 +106,7 @@ static int add_trigger(struct catalog *catalog, const char *name, enum reason re
     if (unit && unit_says_yes(unit, "Accept")) {
         diagnose(catalog->reader->diagnostics, SEVERITY_WARNING, unit_last(unit, "Accept")->origin,
                  "not carried over: init does not accept connections, as inetd would");
+        catalog->left_out++;
         return 0;
     }
     if (unit) {
@@ -128,16 +131,41 @@ static int add_trigger(struct catalog *catalog, const char *name, enum reason re
 static int add_wanted_by(struct catalog *catalog, const char *target, size_t first_folder,
                          size_t end_folder);
 
+static int add(struct catalog *catalog, const char *name, enum reason reason);
+
+static int add_target(struct catalog *catalog, const char *name)
+{
+    AUTO_BUFFER struct buffer word = { 0 };
+    if (map_get(&catalog->targets, name))
+        return 0;
+    struct unit *unit = arena_alloc(&catalog->arena, sizeof(*unit));
+    char *key = arena_string(&catalog->arena, name);
+    int error = unit && key && map_put(&catalog->targets, key, unit)
+                    ? load(catalog, unit, name, NEEDED)
+                    : -ENOMEM;
+    if (error == -ENOMEM || error == -EPERM)
+        return error == -ENOMEM ? error : 0;
+    error = add_wanted_by(catalog, name, 0, SIZE_MAX);
+    vector_each(struct setting_line, line, &unit->lines)
+        for (const char *rest = line->value;
+             IS_ONE_OF(line->key, "Wants", "Requires") && unit_word_next(&rest, &word);)
+            if (error == 0 && (ends_with(word.data, ".service") ||
+                               ends_with(word.data, ".socket") || ends_with(word.data, ".timer")))
+                error = add(catalog, word.data, ENABLED);
+    return error;
+}
+
 static int add(struct catalog *catalog, const char *name, enum reason reason)
 {
     struct entry *entry = NULL;
-    if (reason == NAMED && ends_with(name, ".target"))
-        return add_wanted_by(catalog, name, 0, SIZE_MAX);
+    if (reason != NEEDED && ends_with(name, ".target"))
+        return add_target(catalog, name);
     if (reason != NAMED && unit_is_systemds_own(name))
         return 0;
     if (ends_with(name, ".socket") || ends_with(name, ".timer"))
         return add_trigger(catalog, name, reason);
     if (!ends_with(name, ".service")) {
+        catalog->left_out += reason != NEEDED;
         if (reason != NEEDED)
             diagnose(catalog->reader->diagnostics,
                      reason == NAMED ? SEVERITY_ERROR : SEVERITY_WARNING,
@@ -277,5 +305,6 @@ void catalog_free(struct catalog *catalog)
     vector_free(&catalog->units);
     vector_free(&catalog->entries);
     map_free(&catalog->by_name);
+    map_free(&catalog->targets);
     arena_free(&catalog->arena);
 }

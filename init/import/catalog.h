@@ -18,8 +18,11 @@ struct catalog {
     const struct reader *reader;
     struct arena arena;
     struct vector entries;
-    struct map by_name;  /* by each unit name that leads to one: aliases and sockets too */
-    struct vector units; /* all that have been read */
+    struct map by_name;    /* by each unit name that leads to one: aliases and sockets too */
+    struct vector units;   /* all that have been read */
+    struct map targets;    /* whose members have been added */
+    bool follows_the_root; /* it has the enabled units, and not named ones */
+    unsigned whole, with_remarks, held, left_out; /* of the units that have been imported */
 };
 
 /* Adds a unit as if it were enabled. One that cannot be had is an error. */

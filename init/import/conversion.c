@@ -182,10 +182,9 @@ static bool is_moot(const struct setting_line *line)
     return !*line->value ||
            IS_ONE_OF(line->key, "Description", "Documentation", "Alias", "Also", "WantedBy",
                      "RequiredBy", "DefaultInstance", "NotifyAccess", "DefaultDependencies",
-                     "SyslogIdentifier", "SyslogFacility", "SyslogLevel", "IgnoreSIGPIPE",
-                     "IgnoreOnIsolate", "RuntimeDirectoryPreserve", "GuessMainPID", "PIDFile",
-                     "BusName", "AccuracySec", "RemoveOnStop", "Service", "Unit", "FreeBind",
-                     "DirectoryMode");
+                     "SyslogIdentifier", "SyslogFacility", "SyslogLevel", "IgnoreOnIsolate",
+                     "GuessMainPID", "PIDFile", "BusName", "AccuracySec", "RemoveOnStop", "Service",
+                     "Unit", "FreeBind", "DirectoryMode");
 }
 
 void lose_the_rest(struct conversion *conversion, const struct unit *unit)

@@ -41,11 +41,6 @@ void conversion_free(struct conversion *conversion);
 
 /* exec_lines.c. False if it has no program to run. */
 bool convert_programs(struct conversion *conversion, const char *name);
-/* Adds a word of a command line. With `is_literal`, no variable in it is expanded. */
-void line_add_argument(struct conversion *conversion, const char *word, bool is_literal);
-void program_find(const struct conversion *conversion, const char *name, char path[PATH_MAX]);
-/* Whether the unit has a command that becomes an `after_stop`. */
-bool unit_runs_a_command_after_a_stop(const struct unit *unit);
 /* conditions.c */
 void convert_conditions(struct conversion *conversion);
 /* settings.c */

@@ -17,7 +17,7 @@ struct exec {
     char prefixes[8], program[PATH_MAX];
 };
 
-void program_find(const struct conversion *conversion, const char *name, char path[PATH_MAX])
+static void program_find(const struct conversion *conversion, const char *name, char path[PATH_MAX])
 {
     static const char *const folders[] = { "/usr/local/sbin", "/usr/local/bin", "/usr/sbin",
                                            "/usr/bin",        "/sbin",          "/bin" };
@@ -55,7 +55,7 @@ static bool next_exec(const struct conversion *conversion, const char *key, stru
 }
 
 /* Each '$' is doubled for the rc file. With ':' it is doubled again, for `expand_variables`. */
-void line_add_argument(struct conversion *conversion, const char *word, bool is_literal)
+static void line_add_argument(struct conversion *conversion, const char *word, bool is_literal)
 {
     AUTO_BUFFER struct buffer expanded = { 0 };
     AUTO_BUFFER struct buffer escaped = { 0 };
@@ -100,8 +100,7 @@ static void add_hook(struct conversion *conversion, const char *keyword, const s
                      int64_t limit_ns, bool is_main)
 {
     line_begin(conversion, keyword);
-    if (limit_ns)
-        line_add_seconds(conversion, "timeout=", limit_ns);
+    line_add_seconds(conversion, "timeout=", limit_ns);
     if (strchr(exec->prefixes, '-'))
         line_add(conversion, "optional");
     const char *privilege = !is_main && unit_says_yes(conversion->unit, "PermissionsStartOnly")
@@ -110,31 +109,25 @@ static void add_hook(struct conversion *conversion, const char *keyword, const s
     if (privilege)
         line_add(conversion, privilege);
     /* A command that precedes the main one may be what decides whether that runs. */
-    if (!end_with_command(conversion, exec) && equal(keyword, "before_start") &&
+    if (!end_with_command(conversion, exec) && after_prefix(keyword, "before_start") &&
         !strchr(exec->prefixes, '-') && !conversion->is_held)
         hold(conversion, exec->source, "what follows it would run without it");
 }
 
-/* 0 where the unit names none, and the option's own default will do. */
 static int64_t limit_of(const struct conversion *conversion, const char *key)
 {
     int64_t ns;
     if (!unit_parse_time(unit_value(conversion->unit, key), &ns) &&
         !unit_parse_time(unit_value(conversion->unit, "TimeoutSec"), &ns))
-        return 0;
+        ns = conversion->is_oneshot && equal(key, "TimeoutStartSec") ? 0 : SYSTEMD_TIMEOUT_NS;
     return ns < MILLISECOND ? LONG_TIME_NS : MIN(ns, LONG_TIME_NS);
 }
 
 static void add_hooks(struct conversion *conversion, const char *key, const char *keyword,
                       const char *limit_key)
 {
-    int64_t limit_ns = limit_of(conversion, limit_key);
     for (struct exec exec = { 0 }; next_exec(conversion, key, &exec);)
-        add_hook(conversion, keyword, &exec,
-                 limit_ns
-                     ?: equal(keyword, "before_start") ? limit_ns ?: SYSTEMD_TIMEOUT_NS
-                                                       : 0,
-                 false);
+        add_hook(conversion, keyword, &exec, limit_of(conversion, limit_key), false);
 }
 
 static void begin_head(struct conversion *conversion, const char *name)
@@ -174,29 +167,17 @@ static bool is_oneshot(const struct unit *unit)
     return equal(type, "oneshot") || (!*type && !unit_last(unit, "ExecStart"));
 }
 
-static bool stops_as_it_ends(const struct unit *unit)
-{
-    return is_oneshot(unit) && !unit_says_yes(unit, "RemainAfterExit");
-}
-
-bool unit_runs_a_command_after_a_stop(const struct unit *unit)
-{
-    return unit_last(unit, "ExecStopPost") ||
-           (stops_as_it_ends(unit) && unit_last(unit, "ExecStop"));
-}
-
 bool convert_programs(struct conversion *conversion, const char *name)
 {
     const struct unit *unit = conversion->unit;
     conversion->is_oneshot = is_oneshot(unit);
-    add_hooks(conversion, "ExecCondition", "before_start", "TimeoutStartSec");
+    add_hooks(conversion, "ExecCondition", "before_start may_skip", "TimeoutStartSec");
     add_hooks(conversion, "ExecStartPre", "before_start", "TimeoutStartSec");
     if (!add_main_programs(conversion, name))
         return false;
     add_hooks(conversion, "ExecStartPost", "after_start", "TimeoutStartSec");
     add_hooks(conversion, "ExecReload", "to_reload", "TimeoutStartSec");
-    add_hooks(conversion, "ExecStop", stops_as_it_ends(unit) ? "after_stop" : "to_stop",
-              "TimeoutStopSec");
+    add_hooks(conversion, "ExecStop", "to_stop if_ready", "TimeoutStopSec");
     add_hooks(conversion, "ExecStopPost", "after_stop", "TimeoutStopSec");
     if (conversion->uses_variables)
         line_put(conversion, "expand_variables");

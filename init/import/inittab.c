@@ -13,7 +13,7 @@
 struct table {
     const struct reader *reader;
     struct origin origin;
-    char level;
+    char level, default_level;
     struct buffer early, late, at_shutdown, services;
     struct map names;
     struct arena arena;
@@ -69,11 +69,16 @@ static void add_command(struct buffer *out, const char *command, bool is_service
 {
     bool is_login = *command == '-';
     command += is_login || *command == '+';
-    if (*command != '/' || strpbrk(command, SHELL_CHARACTERS)) {
+    /* `exec` has no way to set the mask that init would have given it. */
+    if (!is_service || *command != '/' || strpbrk(command, SHELL_CHARACTERS)) {
         char *line = NULL;
         bool is_simple = is_service && !strpbrk(command, ";&|(=");
         buffer_add(out, " /bin/sh -c");
-        out->failed |= asprintf(&line, "%s%s", is_simple ? "exec " : "", command) < 0;
+        out->failed |= asprintf(&line, "%s%s",
+                                is_simple    ? "exec "
+                                : is_service ? ""
+                                             : "umask 022; ",
+                                command) < 0;
         add_escaped(out, out->failed ? "" : line, out->failed ? 0 : strlen(line),
                     is_service ? 2 : 4);
         free(out->failed ? NULL : line);
@@ -122,7 +127,7 @@ static void convert_line(struct table *table, char *line)
     buffer_add(&original, line);
     const char *id = strsep(&line, ":"), *levels = strsep(&line, ":"), *action = strsep(&line, ":");
     if (line && equal(action, "initdefault"))
-        table->level = *levels;
+        table->level = table->default_level = *levels;
     bool is_early = line && IS_ONE_OF(action, "sysinit", "boot", "bootwait");
     if (line && (IS_ONE_OF(action, "initdefault", "off", "ctrlaltdel", "restart") ||
                  (*levels && !is_early && !strchr(levels, table->level))))
@@ -157,7 +162,7 @@ static void add_section(struct buffer *out, const char *header, struct buffer *l
     buffer_free(lines);
 }
 
-void inittab_convert(const struct reader *reader, char *text, const char *file, struct buffer *out)
+char inittab_convert(const struct reader *reader, char *text, const char *file, struct buffer *out)
 {
     struct table table = { reader, .level = '3' };
     struct line_cursor cursor = { text, { file, 0 } };
@@ -171,15 +176,16 @@ void inittab_convert(const struct reader *reader, char *text, const char *file, 
     add_section(out, "", &table.services);
     map_free(&table.names);
     arena_free(&table.arena);
+    return table.default_level;
 }
 
-int inittab_import(const struct reader *reader)
+int inittab_import(const struct reader *reader, char *level)
 {
     AUTO_BUFFER struct buffer text = { 0 };
     AUTO_BUFFER struct buffer out = { 0 };
     int error = read_in_root(reader, INITTAB, &text);
     if (error < 0)
         return error == -ENOENT ? 0 : error;
-    inittab_convert(reader, text.data, INITTAB, &out);
+    *level = inittab_convert(reader, text.data, INITTAB, &out);
     return rc_save(reader, "inittab", INITTAB, &out) ?: 1;
 }

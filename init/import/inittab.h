@@ -3,8 +3,8 @@
 
 #include "lib/text.h"
 
-/* `text` is cut up. */
-void inittab_convert(const struct reader *reader, char *text, const char *file, struct buffer *out);
+/* `text` is cut up. Gives the default runlevel, or 0 if it names none. */
+char inittab_convert(const struct reader *reader, char *text, const char *file, struct buffer *out);
 /* Each gives how many files there were to write, or -errno. */
-int inittab_import(const struct reader *reader);
-int start_scripts_import(const struct reader *reader);
+int inittab_import(const struct reader *reader, char *level);
+int start_scripts_import(const struct reader *reader, char level);

@@ -104,7 +104,7 @@ char *rc_service_name(char *name)
     return name;
 }
 
-static bool is_as_written(const struct buffer *file)
+bool rc_is_as_written(const struct buffer *file)
 {
     char expected[32];
     const char *end = strchr(buffer_text(file), '\n');
@@ -131,11 +131,15 @@ int rc_save(const struct reader *reader, const char *name, const char *source,
     buffer_append(&whole, buffer_text(text), text->length);
     int error =
         whole.failed || text->failed ? -ENOMEM : path_in_root(reader->root, "/etc/init", folder);
+    if (error == 0 && FORMAT(path, "%s/%s.rc.disabled", folder, name) && path_exists(path)) {
+        printf("left out %s, as %s.disabled is there\n", shown, shown);
+        return 0;
+    }
     if (error == 0 && !FORMAT(path, "%s/%s.rc", folder, name))
         error = -ENAMETOOLONG;
     if (error == 0 && lstat(path, &status) == 0 &&
         (!S_ISREG(status.st_mode) || file_read(path, TEXT_FILE_MAX, &old, NULL) < 0 ||
-         !is_as_written(&old))) {
+         !rc_is_as_written(&old))) {
         diagnose(reader->diagnostics, SEVERITY_WARNING, (struct origin){ shown, 1 },
                  "kept as it is: it has been edited, or was not imported");
         return 0;

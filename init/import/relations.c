@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "init/import/rc_writer.h"
+#include "init/import/targets.h"
 #include "init/storage/fstab.h"
 #include "lib/files.h"
 #include "lib/strings.h"
@@ -169,12 +170,33 @@ static void require_mounts_for(struct relations *relations, const char *path)
     char word[PATH_MAX];
     quiet.diagnostics = &(struct diagnostics){ .emit = diagnostics_ignore };
     fstab_read(&fstab, &quiet, "/etc/fstab", &unused);
+    /* Even one that the boot does not mount, or the service would write underneath it. */
     vector_each(struct fstab_entry, entry, &fstab.entries)
-        if (!entry->skipped && !equal(entry->mount_point, "/") &&
-            path_is_within(path, entry->mount_point) &&
+        if (!equal(entry->mount_point, "/") && path_is_within(path, entry->mount_point) &&
             FORMAT(word, "mount:%s", entry->mount_point))
             add_once(&relations->requires, word);
     require_mount_units_for(relations, path);
+}
+
+static void follow_targets(struct relations *relations)
+{
+    struct vector earlier = { 0 };
+    relations->after.failed |=
+        targets_list_earlier(relations->catalog, relations->entry, &earlier) < 0;
+    vector_each(struct entry, other, &earlier)
+        if (!lists(&relations->requires, other->name) && !lists(&relations->before, other->name))
+            add_once(&relations->after, other->name);
+    vector_free(&earlier);
+}
+
+static bool follows_an_ordinary_service(const struct catalog *catalog, const struct entry *entry)
+{
+    struct vector earlier = { 0 };
+    bool follows = targets_list_earlier(catalog, entry, &earlier) < 0;
+    vector_each(struct entry, other, &earlier)
+        follows |= !unit_says_no(&other->unit, "DefaultDependencies");
+    vector_free(&earlier);
+    return follows;
 }
 
 /* systemd's journal is there before all others. A syslog daemon has to be put there. */
@@ -184,12 +206,13 @@ static void follow_the_logger(struct relations *relations)
     const struct unit *unit = &relations->entry->unit;
     if (!logger || logger == relations->entry || !logger->is_enabled ||
         relations->before.length > 0 || lists(&relations->requires, logger->name) ||
-        IS_ONE_OF(unit_value(unit, "DefaultDependencies"), "no", "false"))
+        unit_says_no(unit, "DefaultDependencies"))
         return;
     vector_each(struct setting_line, line, &logger->unit.lines)
         if (IS_ONE_OF(line->key, "After", "Requires", "BindsTo") && strstr(line->value, ".service"))
             return;
-    add_once(&relations->after, logger->name);
+    if (!follows_an_ordinary_service(relations->catalog, logger))
+        add_once(&relations->after, logger->name);
 }
 
 static void put(struct conversion *conversion, const char *keyword, struct buffer *words)
@@ -197,9 +220,10 @@ static void put(struct conversion *conversion, const char *keyword, struct buffe
     line_begin(conversion, keyword);
     buffer_add(&conversion->line, buffer_text(words));
     conversion->line.failed |= words->failed;
-    if (words->length > 0)
-        line_end(conversion,
-                 &(struct setting_line){ { conversion->unit->path, 1 }, keyword, words->data });
+    /* Even without names, as the `before` lines of others count too. */
+    if (words->length > 0 || after_prefix(keyword, "after"))
+        line_end(conversion, &(struct setting_line){
+                                 { conversion->unit->path, 1 }, keyword, buffer_text(words) });
     buffer_free(words);
 }
 
@@ -241,8 +265,9 @@ void convert_relations(struct conversion *conversion, const struct catalog *cata
         relate_each(&relations, trigger, "BindsTo");
         relate_each(&relations, trigger, "RequiresMountsFor");
     }
+    follow_targets(&relations);
     follow_the_logger(&relations);
     put(conversion, "requires", &relations.requires);
-    put(conversion, "after", &relations.after);
+    put(conversion, "after timeout=none", &relations.after);
     put(conversion, "before", &relations.before);
 }

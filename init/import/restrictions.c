@@ -3,6 +3,7 @@
 
 #include "init/import/conversion.h"
 #include "init/rc/values.h"
+#include "lib/clock.h"
 #include "lib/id_files.h"
 #include "lib/ids.h"
 #include "lib/strings.h"
@@ -173,11 +174,14 @@ static void convert_sandbox(struct conversion *conversion)
         line_put(conversion, "no_new_privs");
 }
 
-static void add_limit(struct conversion *conversion, const char *text, size_t length)
+static void add_limit(struct conversion *conversion, const char *resource, const char *text,
+                      size_t length)
 {
     char value[32], digits[DECIMAL_SIZE];
     int64_t number;
     FORMAT(value, "%.*s", (int)length, text);
+    if (equal(resource, "CPU") && unit_parse_time(value, &number) && number != INT64_MAX)
+        COPY(value, format_decimal(digits, (uint64_t)((number + SECOND - 1) / SECOND)));
     line_add(conversion, equal(value, "infinity")     ? "unlimited"
                          : parse_size(value, &number) ? format_decimal(digits, (uint64_t)number)
                                                       : value);
@@ -196,8 +200,9 @@ static void convert_limits(struct conversion *conversion)
             continue;
         line_begin(conversion, "rlimit");
         line_add(conversion, resource);
-        add_limit(conversion, line->value, strcspn(line->value, ":"));
-        add_limit(conversion, hard ? hard + 1 : line->value, strlen(hard ? hard + 1 : line->value));
+        add_limit(conversion, resource, line->value, strcspn(line->value, ":"));
+        add_limit(conversion, resource, hard ? hard + 1 : line->value,
+                  strlen(hard ? hard + 1 : line->value));
         line_end(conversion, line);
     }
     for (size_t i = 0; i < ARRAY_SIZE(attributes); i++) {

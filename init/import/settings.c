@@ -7,6 +7,9 @@
 #include "lib/unit_words.h"
 
 #define SYSTEMD_TIMEOUT_NS (90 * SECOND)
+#define RESTART_DELAY_NS (100 * MILLISECOND)
+#define START_LIMIT_NS (10 * SECOND)
+#define START_LIMIT_BURST "5"
 #define LONGEST_STOP_NS (3600 * SECOND)
 
 /* For a setting whose value is the option's argument. */
@@ -60,6 +63,7 @@ static void convert_type(struct conversion *conversion, bool is_periodic)
             line_put(conversion, "forking");
     } else if (after_prefix(type, "notify")) {
         line_put(conversion, "notify");
+        line_put(conversion, "must_get_ready");
     } else if (equal(type, "dbus") || (!*type && *unit_value(unit, "BusName"))) {
         copy(conversion, "BusName", "ready_dbus");
     } else if (conversion->is_oneshot && !remains && !is_periodic) {
@@ -73,26 +77,52 @@ static void convert_type(struct conversion *conversion, bool is_periodic)
         lose(conversion, unit_last(unit, "RemainAfterExit"), NULL);
 }
 
+static void convert_statuses(struct conversion *conversion, const char *key, const char *keyword)
+{
+    unit_each(line, conversion->unit, key) {
+        line_begin(conversion, keyword);
+        line_add_each(conversion, line->value);
+        line_end(conversion, line);
+    }
+}
+
+/* systemd counts starts, of which all but the first follow a failure here. */
+static void convert_start_limit(struct conversion *conversion, bool restarts)
+{
+    const struct setting_line *burst = unit_last(conversion->unit, "StartLimitBurst");
+    int64_t window_ns = time_of(conversion, "StartLimitIntervalSec", "StartLimitInterval");
+    if (!restarts || window_ns == 0 || (burst && equal(burst->value, "0")))
+        return;
+    line_begin(conversion, "failure_limit");
+    line_add(conversion, burst ? burst->value : START_LIMIT_BURST);
+    line_add_seconds(conversion, "", window_ns < 0 ? START_LIMIT_NS : window_ns);
+    line_end(conversion, burst);
+}
+
 static void convert_restart(struct conversion *conversion, bool is_periodic)
 {
     const struct unit *unit = conversion->unit;
     const char *policy = unit_value(unit, "Restart");
-    int64_t period_ns = time_of(conversion, "RestartSec", "");
+    int64_t delay_ns = time_of(conversion, "RestartSec", "");
     bool restarts =
         equal(policy, "always") || (after_prefix(policy, "on-") && !equal(policy, "on-success"));
-    if (!restarts && !IS_ONE_OF(policy, "", "no"))
-        lose(conversion, unit_last(unit, "Restart"), NULL);
+    if (!IS_ONE_OF(policy, "", "no", "always", "on-failure", "on-abnormal"))
+        lose(conversion, unit_last(unit, "Restart"),
+             restarts ? "it is restarted after a timeout or a signal alike" : NULL);
     if (restarts && !equal(policy, "always"))
-        line_put(conversion, "restart_policy on-failure");
+        line_put(conversion, equal(policy, "on-failure") ? "restart_policy on-failure"
+                                                         : "restart_policy on-abnormal");
     else if (!restarts && !conversion->is_oneshot && !is_periodic)
         line_put(conversion, "restart_policy never");
-    if (restarts && period_ns >= 0)
-        put_time(conversion, "restart_period", period_ns, NULL);
-    unit_each(line, unit, "SuccessExitStatus") {
-        line_begin(conversion, "success_status");
-        line_add_each(conversion, line->value);
-        line_end(conversion, line);
+    if (restarts) {
+        line_put(conversion, "restart_period 0");
+        put_time(conversion, "restart_delay", delay_ns < 0 ? RESTART_DELAY_NS : delay_ns, NULL);
     }
+    convert_start_limit(conversion, restarts);
+    if (!conversion->is_oneshot)
+        line_put(conversion, "success_status HUP INT TERM PIPE");
+    convert_statuses(conversion, "SuccessExitStatus", "success_status");
+    convert_statuses(conversion, "RestartPreventExitStatus", "final_status");
 }
 
 void convert_life(struct conversion *conversion, bool is_periodic)
@@ -105,6 +135,9 @@ void convert_life(struct conversion *conversion, bool is_periodic)
             stop_ns = time_of(conversion, "TimeoutStopSec", "TimeoutSec"),
             watchdog_ns = time_of(conversion, "WatchdogSec", ""),
             runtime_ns = time_of(conversion, "RuntimeMaxSec", "");
+    if (start_ns < 0 && (after_prefix(unit_value(unit, "Type"), "notify") ||
+                         strstr(buffer_text(&conversion->options), "    ready_dbus ")))
+        start_ns = SYSTEMD_TIMEOUT_NS;
     if (is_finite(start_ns) || (start_ns >= 0 && equal(unit_value(unit, "Type"), "forking")))
         put_time(conversion, "start_timeout", is_finite(start_ns) ? start_ns : 0, NULL);
     put_time(conversion, "stop_timeout",
@@ -112,8 +145,12 @@ void convert_life(struct conversion *conversion, bool is_periodic)
              : is_finite(stop_ns) ? stop_ns
                                   : LONGEST_STOP_NS,
              NULL);
-    if (is_finite(watchdog_ns))
-        put_time(conversion, "watchdog", watchdog_ns, NULL);
+    if (is_finite(watchdog_ns)) {
+        line_begin(conversion, "watchdog");
+        line_add_seconds(conversion, "", watchdog_ns);
+        line_add(conversion, "from_ready");
+        line_end(conversion, NULL);
+    }
     if (is_finite(runtime_ns))
         put_time(conversion, "timeout_period", runtime_ns, NULL);
     if (IS_ONE_OF(mode, "mixed", "process"))
@@ -138,7 +175,7 @@ static void convert_environment(struct conversion *conversion)
         }
     }
     unit_each(line, conversion->unit, "EnvironmentFile") {
-        line_begin(conversion, "env_file");
+        line_begin(conversion, "env_file syntax=systemd");
         line_add(conversion, line->value);
         line_end(conversion, line);
     }
@@ -245,17 +282,22 @@ void convert_surroundings(struct conversion *conversion)
     convert_environment(conversion);
     if (directory) {
         line_begin(conversion, "working_directory");
-        line_add(conversion, directory->value + (directory->value[0] == '-'));
-        if (directory->value[0] != '-' || exists_in_root(conversion->reader, directory->value + 1))
-            line_end(conversion, directory);
-        else
-            lose(conversion, directory, "the root lacks that folder, but the device may have it");
+        line_add(conversion, directory->value);
+        line_end(conversion, directory);
     }
+    if (!unit_says_no(unit, "IgnoreSIGPIPE"))
+        line_put(conversion, "ignore_sigpipe");
     if (unit_last(unit, "UMask"))
         copy(conversion, "UMask", "umask");
     else
         line_put(conversion, "umask 022");
     convert_folders(conversion, "Runtime", "runtime_directory");
+    if (equal(unit_value(unit, "RuntimeDirectoryPreserve"), "restart"))
+        lose(conversion, unit_last(unit, "RuntimeDirectoryPreserve"),
+             "it is kept after a stop too");
+    else if (unit_last(unit, "RuntimeDirectory") &&
+             !unit_says_yes(unit, "RuntimeDirectoryPreserve"))
+        line_put(conversion, "remove_runtime_directory");
     convert_folders(conversion, "State", "state_directory");
     convert_folders(conversion, "Cache", "cache_directory");
     convert_folders(conversion, "Logs", "log_directory");

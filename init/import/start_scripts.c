@@ -36,16 +36,20 @@ static int import_script(const struct reader *reader, const char *path, const ch
     buffer_printf(&text, "service %s", name);
     add_call(&text, path, "start");
     if (*previous)
-        buffer_printf(&text, "    after %s\n", previous);
-    buffer_add(&text, "    forking\n    remain\n    to_stop");
+        buffer_printf(&text, "    after timeout=none %s\n", previous);
+    buffer_add(&text, "    forking\n    remain\n    start_timeout 0\n    to_stop");
     add_call(&text, path, "stop");
-    buffer_add(&text, "    restart_policy on-failure\n    restart_backoff 300\n    umask 022\n");
+    /* Only a crash of its daemon runs it again, and not its own `stop`, typed by hand. */
+    buffer_add(&text, "    restart_policy on-abnormal\n    restart_backoff 300\n"
+                      "    success_status HUP INT TERM\n    umask 022\n");
     return rc_save(reader, name, path, &text);
 }
 
-static int import_folder(const struct reader *reader, const char *folder)
+/* `previous` has the name of the last script so far, and `taken` those of all. */
+static int import_folder(const struct reader *reader, const char *folder, char previous[NAME_SIZE],
+                         struct buffer *taken)
 {
-    char path[PATH_MAX], name[NAME_SIZE], previous[NAME_SIZE] = "";
+    char path[PATH_MAX], name[NAME_SIZE];
     AUTO_STRINGS struct vector files = { 0 };
     int count = 0;
     if (path_in_root(reader->root, folder, path) < 0 || folder_list(path, &files) < 0)
@@ -59,7 +63,8 @@ static int import_folder(const struct reader *reader, const char *folder)
             continue;
         }
         /* Two with one name keep their numbers. */
-        bool is_unique = !IS_ONE_OF(file + 3, "inittab", "ueventd", "console");
+        bool is_unique = !IS_ONE_OF(file + 3, "inittab", "ueventd", "console") &&
+                         !list_has(buffer_text(taken), file + 3);
         vector_each(char, other, &files)
             is_unique &= other == file || strlen(other) < 3 || !equal(other + 3, file + 3) ||
                          other[0] != 'S';
@@ -69,13 +74,25 @@ static int import_folder(const struct reader *reader, const char *folder)
         int error = import_script(reader, path, name, previous);
         if (error < 0)
             return error;
-        COPY(previous, name);
+        string_copy(previous, NAME_SIZE, name);
+        buffer_printf(taken, ",%s", name);
         count++;
     }
     return count;
 }
 
-int start_scripts_import(const struct reader *reader)
+int start_scripts_import(const struct reader *reader, char level)
 {
-    return import_folder(reader, "/etc/init.d") ?: import_folder(reader, "/etc/rc2.d") ?: import_folder(reader, "/etc/rc5.d");
+    char previous[NAME_SIZE] = "", folder[32];
+    AUTO_BUFFER struct buffer taken = { 0 };
+    int count = import_folder(reader, "/etc/init.d", previous, &taken);
+    if (count != 0)
+        return count;
+    int early = import_folder(reader, "/etc/rcS.d", previous, &taken);
+    /* Without a default, it is that of Debian or else of Yocto. */
+    for (const char *at = level ? (char[]){ level, '\0' } : "25"; early >= 0 && count == 0 && *at;
+         at++)
+        if (FORMAT(folder, "/etc/rc%c.d", *at))
+            count = import_folder(reader, folder, previous, &taken);
+    return early < 0 || count < 0 ? MIN(early, count) : early + count;
 }

@@ -1,12 +1,10 @@
 /* Socket and timer units, as options of their service. */
+#include <limits.h>
+
 #include "init/import/conversion.h"
+#include "init/rc/calendar.h"
 #include "lib/clock.h"
 #include "lib/strings.h"
-
-#define MINUTE (60 * SECOND)
-#define HOUR (60 * MINUTE)
-#define DAY (24 * HOUR)
-#define FIRST_RUN_NS (15 * MINUTE)
 
 static void add_setting(struct conversion *conversion, const struct unit *socket, const char *key,
                         const char *name)
@@ -25,16 +23,18 @@ static bool convert_listen(struct conversion *conversion, const struct unit *soc
     FORMAT(kind, "%s%s", kinds[is_unix],
            unit_says_yes(socket, "PassCredentials") && is_unix ? "+passcred" : "");
     /* [::] takes both versions, unless the unit says otherwise. */
-    const char *port = equal(unit_value(socket, "BindIPv6Only"), "ipv6-only")
-                           ? NULL
-                           : after_prefix(line->value, "[::]:");
-    COPY(address, port ?: line->value);
+    bool is_six_only = equal(unit_value(socket, "BindIPv6Only"), "ipv6-only") ||
+                       unit_says_yes(socket, "BindIPv6Only"),
+         is_port = !line->value[strspn(line->value, "0123456789")];
+    const char *port = is_port ? line->value : after_prefix(line->value, "[::]:");
+    FORMAT(address, port && is_six_only ? "[::]:%s" : "%s", port ?: line->value);
     line_begin(conversion, "listen");
     line_add(conversion, kind);
     line_add(conversion, address);
     add_setting(conversion, socket, "FileDescriptorName", "name");
     if (is_file) {
         add_setting(conversion, socket, "SocketMode", "mode");
+        add_setting(conversion, socket, "DirectoryMode", "directory_mode");
         add_setting(conversion, socket, "SocketUser", "user");
         add_setting(conversion, socket, "SocketGroup", "group");
     }
@@ -71,44 +71,6 @@ bool convert_socket(struct conversion *conversion, const struct unit *socket)
     return listens;
 }
 
-/* How often it comes round, by the largest of its fields that is not a '*'. 0 if that cannot be
- * told. */
-static int64_t calendar_period(const char *text)
-{
-    static const struct {
-        const char *name;
-        int64_t ns;
-    } names[] = {
-        { "minutely", MINUTE },        { "hourly", HOUR },      { "daily", DAY },
-        { "weekly", 7 * DAY },         { "monthly", 30 * DAY }, { "quarterly", 91 * DAY },
-        { "semiannually", 182 * DAY }, { "yearly", 365 * DAY }, { "annually", 365 * DAY }
-    };
-    for (size_t i = 0; i < ARRAY_SIZE(names); i++)
-        if (equal(text, names[i].name))
-            return names[i].ns;
-    bool names_days = *text >= 'A' && *text <= 'z';
-    const char *colon = strchr(text, ':'), *time = text, *step = strchr(text, '/');
-    for (const char *at = text; colon && at < colon; at++)
-        time = *at == ' ' ? at + 1 : time;
-    if (names_days)
-        return strspn(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz") ==
-                       strcspn(text, " ")
-                   ? 7 * DAY
-                   : DAY;
-    if (strchr(text, '-') && !after_prefix(text, "*-*-*"))
-        return after_prefix(text, "*-*-") ? 30 * DAY : 365 * DAY;
-    long count = step ? strtol(step + 1, NULL, 10) : 0;
-    if (colon && count > 0 && count < 1000)
-        return count * (step < colon                                              ? HOUR
-                        : strchr(colon + 1, ':') && step > strchr(colon + 1, ':') ? SECOND
-                                                                                  : MINUTE);
-    if (!colon || *time != '*')
-        return colon || *text == '*'
-                   ? memchr(time, ',', colon ? (size_t)(colon - time) : 0) ? 12 * HOUR : DAY
-                   : 0;
-    return colon[1] == '*' ? MINUTE : HOUR;
-}
-
 /* `every` has room for one time of each kind. `chosen` gets its line. */
 static int64_t earliest_of(struct conversion *conversion, const struct unit *timer,
                            const char *const *keys, const struct setting_line **chosen)
@@ -130,6 +92,38 @@ static int64_t earliest_of(struct conversion *conversion, const struct unit *tim
     return earliest;
 }
 
+/* Returns whether the timer has a calendar. */
+static bool convert_calendars(struct conversion *conversion, const struct unit *timer)
+{
+    char zone[PATH_MAX];
+    struct calendar calendar;
+    struct failure unused;
+    int64_t delay_ns;
+    bool has_one = false;
+    unit_each(line, timer, "OnCalendar") {
+        line_begin(conversion, "calendar");
+        line_add_each(conversion, line->value);
+        if (!line_end(conversion, line))
+            continue;
+        has_one = true;
+        if (calendar_parse(line->value, &calendar, &unused) == 0 && strchr(calendar.zone, '/') &&
+            FORMAT(zone, ZONE_FOLDER "/%s", calendar.zone) &&
+            !exists_in_root(conversion->reader, zone))
+            lose(conversion, line, "the root lacks that time zone");
+        else if (unit_says_yes(conversion->unit, "RemainAfterExit"))
+            lose(conversion, line, "with RemainAfterExit=, the timer starts it only once");
+    }
+    if (unit_says_yes(timer, "Persistent") && has_one)
+        line_put(conversion, "catch_up");
+    if (has_one && unit_parse_time(unit_value(timer, "RandomizedDelaySec"), &delay_ns) &&
+        delay_ns) {
+        line_begin(conversion, "random_delay");
+        line_add_seconds(conversion, "", delay_ns);
+        line_end(conversion, unit_last(timer, "RandomizedDelaySec"));
+    }
+    return has_one;
+}
+
 bool convert_timer(struct conversion *conversion, const struct unit *timer, bool is_enabled)
 {
     static const char *const first_keys[] = { "OnBootSec", "OnStartupSec", "OnActiveSec", NULL };
@@ -137,26 +131,21 @@ bool convert_timer(struct conversion *conversion, const struct unit *timer, bool
     const struct setting_line *first = NULL, *period = NULL;
     int64_t first_ns = earliest_of(conversion, timer, first_keys, &first),
             period_ns = earliest_of(conversion, timer, period_keys, &period);
-    if (period && !first && is_enabled)
+    bool has_calendar = convert_calendars(conversion, timer);
+    if ((period || has_calendar) && !first && is_enabled)
         first_ns = 0;
     else if (period && !first)
         lose(conversion, period,
              "it counts from the service's last run, and nothing starts the first");
     if (period && unit_says_yes(conversion->unit, "RemainAfterExit"))
         lose(conversion, period, "with RemainAfterExit=, the timer starts it only once");
-    unit_each(line, timer, "OnCalendar") {
-        int64_t ns = calendar_period(line->value);
-        lose(conversion, line,
-             ns ? "it would run about as often, but counted from the boot" : NULL);
-        period_ns = ns ? MIN(period_ns, ns) : period_ns;
-    }
     pass_over_order(timer);
     lose_the_rest(conversion, timer);
-    if (first_ns == INT64_MAX && period_ns == INT64_MAX)
-        return false;
+    /* One that is held for a time that is lost must still be a job. */
+    if (first_ns == INT64_MAX && period_ns == INT64_MAX && (has_calendar || !conversion->is_held))
+        return has_calendar;
     line_begin(conversion, "every");
     line_add_seconds(conversion, "", period_ns);
-    line_add_seconds(conversion,
-                     "first=", first_ns == INT64_MAX ? MIN(period_ns, FIRST_RUN_NS) : first_ns);
+    line_add_seconds(conversion, "first=", first_ns == INT64_MAX ? period_ns : first_ns);
     return line_end(conversion, period ?: first);
 }

@@ -321,14 +321,24 @@ const char *unit_value(const struct unit *unit, const char *key)
     return line ? line->value : "";
 }
 
+int unit_parse_boolean(const char *text)
+{
+    static const char *const words[][2] = { { "0", "1" },        { "no", "yes" }, { "n", "y" },
+                                            { "false", "true" }, { "f", "t" },    { "off", "on" } };
+    for (size_t i = 0; i < 2 * ARRAY_SIZE(words); i++)
+        if (!strcasecmp(text, words[i / 2][i % 2]))
+            return (int)(i % 2);
+    return -1;
+}
+
 bool unit_says_yes(const struct unit *unit, const char *key)
 {
-    static const char *const words[] = { "1", "yes", "y", "true", "t", "on" };
-    const char *value = unit_value(unit, key);
-    for (size_t i = 0; i < ARRAY_SIZE(words); i++)
-        if (!strcasecmp(value, words[i]))
-            return true;
-    return false;
+    return unit_parse_boolean(unit_value(unit, key)) == 1;
+}
+
+bool unit_says_no(const struct unit *unit, const char *key)
+{
+    return unit_parse_boolean(unit_value(unit, key)) == 0;
 }
 
 static double seconds_in(const char *unit)

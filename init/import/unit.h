@@ -31,11 +31,14 @@ struct setting_line *unit_last(const struct unit *unit, const char *key);
 /* "" if it is not set. */
 const char *unit_value(const struct unit *unit, const char *key);
 bool unit_says_yes(const struct unit *unit, const char *key);
+bool unit_says_no(const struct unit *unit, const char *key);
 struct setting_line *unit_next(const struct unit *unit, const char *key,
                                const struct setting_line *after);
 #define unit_each(line, unit, key)                                                                 \
     for (struct setting_line *line = NULL; (line = unit_next(unit, key, line));)
 
+/* 1, 0, or -1 if it is neither. */
+int unit_parse_boolean(const char *text);
 /* As in "1min 30s". "infinity" gives INT64_MAX. */
 bool unit_parse_time(const char *text, int64_t *ns);
 /* From a name such as dev-disk-by\x2dlabel to what it stands for. */

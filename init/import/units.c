@@ -70,6 +70,7 @@ static int import_entry(struct catalog *catalog, const struct entry *entry)
 {
     AUTO_BUFFER struct buffer text = { 0 };
     char template[PATH_MAX];
+    buffer_add(&text, catalog->follows_the_root ? FOLLOWS_THE_ROOT : "");
     if (follows_its_template(entry)) {
         FORMAT(template, "%.*s.service",
                (int)(strchr(entry->unit.name, '@') + 1 - entry->unit.name), entry->unit.name);
@@ -79,8 +80,14 @@ static int import_entry(struct catalog *catalog, const struct entry *entry)
         return entry->is_enabled ? rc_save(catalog->reader, entry->name, entry->unit.path, &text)
                                  : 0;
     }
-    if (entry_convert(catalog, entry, &text))
+    if (entry_convert(catalog, entry, &text)) {
+        bool has_remarks = strstr(buffer_text(&text), "\n    # ");
+        ++*(strstr(buffer_text(&text), "\n    " HOLD_LINE) ? &catalog->held
+            : has_remarks                                  ? &catalog->with_remarks
+                                                           : &catalog->whole);
         return rc_save(catalog->reader, entry->name, entry->unit.path, &text);
+    }
+    catalog->left_out++;
     diagnose(catalog->reader->diagnostics, SEVERITY_ERROR, (struct origin){ entry->unit.path, 1 },
              "not imported: it has no program that can be run");
     return 0;

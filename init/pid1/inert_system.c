@@ -52,7 +52,7 @@ static void clean_up(struct service *service, bool is_forgotten)
     (void)service, (void)is_forgotten;
 }
 
-static void watch_conditions(struct supervisor *supervisor)
+static void watch_nothing(struct supervisor *supervisor)
 {
     (void)supervisor;
 }
@@ -67,5 +67,6 @@ const struct service_system inert_system = {
     .set_socket = set_socket,
     .watch_socket = watch_socket,
     .clean_up = clean_up,
-    .watch_conditions = watch_conditions,
+    .watch_calendars = watch_nothing,
+    .watch_conditions = watch_nothing,
 };

@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <sched.h>
+#include <signal.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
@@ -102,6 +103,18 @@ static void change_identity(const struct child_setup *setup)
                   "cannot change to its user");
 }
 
+static void ignore_sigpipe(void)
+{
+    /* The kernel's struct sigaction, which on MIPS starts with the flags. */
+    unsigned long action[8] = { 0 };
+#ifdef __mips__
+    action[1] = (unsigned long)SIG_IGN;
+#else
+    action[0] = (unsigned long)SIG_IGN;
+#endif
+    raw_syscall(SYS_rt_sigaction, SIGPIPE, action, NULL, NSIG / 8);
+}
+
 void child_run(struct child_setup *setup)
 {
     if (setup->shares_descriptors)
@@ -133,6 +146,8 @@ void child_run(struct child_setup *setup)
         confine_finish(setup);
     else if (setup->changes_identity)
         change_identity(setup);
+    if (setup->ignores_sigpipe)
+        ignore_sigpipe();
     if (setup->own_pid_variable) {
         char digits[DECIMAL_SIZE];
         stpcpy(strchr(setup->own_pid_variable, '=') + 1,

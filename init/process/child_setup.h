@@ -40,7 +40,7 @@ struct child_setup {
     uid_t uid;
     gid_t *gids; /* the primary one first */
     size_t gid_count;
-    bool sigstop, keeps_root;
+    bool sigstop, keeps_root, ignores_sigpipe;
     bool has_own_stdout, has_own_stderr; /* the child has put files there */
     struct held_mounts held_mounts;      /* of a sandbox; otherwise both descriptors are -1 */
     bool owns_output;                    /* init keeps another copy of it open */

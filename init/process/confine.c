@@ -308,8 +308,8 @@ void confine_finish(struct child_setup *setup)
         /* With fs.suid_dumpable at 1, its user could read this copy of init's memory. */
         prctl(PR_SET_DUMPABLE, 0);
     }
-    if (def->directory)
-        require(chdir(def->directory), "cannot enter its working directory");
+    if (def->directory && chdir(def->directory) < 0 && !def->directory_is_optional)
+        require(-1, "cannot enter its working directory");
     if (def->no_new_privs)
         require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "cannot set no_new_privs");
     if (setup->sigstop)

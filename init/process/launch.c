@@ -385,6 +385,7 @@ pid_t launch_program(struct launcher *launcher, const struct launch_request *req
                                  .ready_target = def->ready_fd,
                                  .umask = def->umask,
                                  .sigstop = request->sigstop,
+                                 .ignores_sigpipe = def->ignores_sigpipe,
                                  .keeps_root = privilege != PRIVILEGE_AS_WRITTEN,
                                  .guardian_socket = request->guardian_socket,
                              } };

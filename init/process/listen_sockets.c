@@ -57,7 +57,7 @@ static int bind_file(const struct listen_def *def, uid_t uid, gid_t gid)
         return -EREMOTE;
     if (lstat(def->address, &status) == 0 && !S_ISSOCK(status.st_mode))
         return -EEXIST;
-    make_parents(def->address, 0755);
+    make_parents(def->address, def->folder_mode);
     security_label_next_file(def->address, S_IFSOCK);
     AUTO_CLOSE int fd = socket_bind(def->address, def->type, def->mode);
     security_label_next_file(NULL, 0);

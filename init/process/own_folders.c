@@ -1,9 +1,13 @@
 #include "init/process/own_folders.h"
 
+#include <limits.h>
 #include <sys/stat.h>
 
 #include "lib/ids.h"
+#include "lib/log.h"
 #include "lib/safe_paths.h"
+#include "lib/strings.h"
+#include "lib/trees.h"
 
 static int hand_over(const struct child_setup *setup, int fd, const struct folder_def *folder)
 {
@@ -31,5 +35,21 @@ void own_folders_make(const struct child_setup *setup)
         AUTO_CLOSE int fd = folder_open_safely(folder->path, true);
         setup_require_of(setup, fd < 0 ? fd : hand_over(setup, fd, folder),
                          "cannot make its folder", folder->path);
+    }
+}
+
+void runtime_folders_remove(const struct service_def *def)
+{
+    char parent[PATH_MAX];
+    list_each(folder, def->folders) {
+        const char *name = base_name(folder->path);
+        if (!equal(folder->variable, "RUNTIME_DIRECTORY") ||
+            !FORMAT(parent, "%.*s", (int)(name - 1 - folder->path), folder->path))
+            continue;
+        AUTO_CLOSE int fd = folder_open_safely(parent, false);
+        int error = fd < 0 ? fd : tree_remove(fd, name);
+        if (error < 0 && error != -ENOENT)
+            log_warning("service '%s': cannot remove %s: %s", def->name, folder->path,
+                        strerror(-error));
     }
 }

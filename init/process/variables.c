@@ -1,6 +1,7 @@
 #include "init/process/variables.h"
 
 #include <ctype.h>
+#include <glob.h>
 
 #include "init/process/environment.h"
 #include "lib/assignments.h"
@@ -21,10 +22,12 @@ static char **as_list(struct child_setup *setup, struct vector *items)
     return list;
 }
 
-static void add_assignments(struct child_setup *setup, const char *text, struct vector *variables)
+static void add_assignments(struct child_setup *setup, const struct path_def *file,
+                            const char *text, struct vector *variables)
 {
     AUTO_BUFFER struct buffer assignment = { 0 };
-    while (assignment_next(&text, &assignment)) {
+    while ((file->has_systemds_syntax ? assignment_next_as_systemd
+                                      : assignment_next)(&text, &assignment)) {
         char *variable = arena_string(&setup->arena, buffer_text(&assignment));
         need_memory(setup, variable && !assignment.failed);
         *strchr(assignment.data, '=') = '\0';
@@ -37,21 +40,34 @@ static void add_assignments(struct child_setup *setup, const char *text, struct 
     }
 }
 
+static void read_file(struct child_setup *setup, const struct path_def *file, const char *path,
+                      struct vector *variables)
+{
+    AUTO_BUFFER struct buffer text = { 0 };
+    int error = file_read(path, TEXT_FILE_MAX, &text, NULL);
+    if (file->is_optional && (error == -ENOENT || error == -ENOTDIR))
+        return;
+    if (error == 0)
+        error = text_normalize(&text, path, &(struct diagnostics){ .emit = diagnostics_ignore });
+    setup_require_of(setup, error, "cannot read its env_file", path);
+    add_assignments(setup, file, buffer_text(&text), variables);
+}
+
 void variables_read_files(struct child_setup *setup)
 {
     struct vector variables = { 0 };
     for (char **variable = setup->envp; *variable; variable++)
         need_memory(setup, vector_push(&variables, *variable));
     list_each(file, setup->def->environment_files) {
-        AUTO_BUFFER struct buffer text = { 0 };
-        int error = file_read(file->path, TEXT_FILE_MAX, &text, NULL);
-        if (file->is_optional && (error == -ENOENT || error == -ENOTDIR))
+        glob_t found;
+        if (!file->has_systemds_syntax) {
+            read_file(setup, file, file->path, &variables);
             continue;
-        if (error == 0)
-            error = text_normalize(&text, file->path,
-                                   &(struct diagnostics){ .emit = diagnostics_ignore });
-        setup_require_of(setup, error, "cannot read its env_file", file->path);
-        add_assignments(setup, buffer_text(&text), &variables);
+        }
+        need_memory(setup, glob(file->path, GLOB_NOCHECK, NULL, &found) == 0);
+        for (size_t i = 0; i < found.gl_pathc; i++)
+            read_file(setup, file, found.gl_pathv[i], &variables);
+        globfree(&found);
     }
     setup->envp = as_list(setup, &variables);
 }

@@ -1,6 +1,7 @@
 #include "init/query/reason.h"
 
 #include "init/query/report.h"
+#include "init/rc/calendar.h"
 #include "lib/process.h"
 #include "lib/strings.h"
 
@@ -27,6 +28,8 @@ static const char *describe_last_exit(const struct service *service, char *text,
     char exit[64];
     if (result_is_no_start(service->result))
         string_format(text, size, "not started: %s", service_fault(service));
+    else if (service->result == RESULT_SKIPPED)
+        string_format(text, size, "skipped: %s", service_fault(service));
     else if (result)
         string_copy(text, size, result);
     else if (service->short_runs >= 2 && !service->oneshot && service->result == RESULT_EXIT)
@@ -135,6 +138,8 @@ static const char *describe_phase(const struct service *service)
         return goal_is_rest(service->goal) && service->listeners ? texts[PHASE_HELD] : NULL;
     if (run->shortages > 0 && !run->side.pid && run->fault)
         return run->fault;
+    if (run->needs_tests)
+        return "its preconditions are being tested";
     if (run->phase == PHASE_FORKING)
         return run->def->pid_file ? "it has yet to fork, and to write its pid file"
                                   : "it has yet to fork";
@@ -164,20 +169,31 @@ static void describe_run(const struct config *config, const struct service *serv
                       describe_last_exit(service, detail, sizeof(detail)));
 }
 
+int64_t service_next_run_ns(const struct service *service)
+{
+    int64_t left_ns = service->deadline_ns - now_ns(), now = clock_read_ns(CLOCK_REALTIME);
+    if (service->calendar_next && service->calendar_next != CALENDAR_NEVER)
+        return MAX(MIN(left_ns, service->calendar_next * SECOND - now), 0);
+    return left_ns > INT32_MAX * SECOND / 2 ? -1 : MAX(left_ns, 0);
+}
+
 static void describe_wait(const struct config *config, const struct service *service, char *text,
                           size_t size)
 {
     const struct service *blocker =
         service->goal == GOAL_AWAIT_ORDER ? service_blocker(service) : NULL;
     char detail[320], time[DURATION_SIZE];
-    format_duration(time, service->deadline_ns - now_ns());
+    int64_t left_ns = service_next_run_ns(service);
+    format_duration(time, MAX(left_ns, 0));
     if (service->goal == GOAL_AWAIT_CLIENT)
         string_format(text, size, "it waits for a client at %s",
                       service->def->listens ? service->def->listens->address : "its sockets");
     else if (service->goal == GOAL_AWAIT_TIME)
-        string_format(text, size, "%s%snext run in %s",
+        string_format(text, size, left_ns < 0 ? "%s%sno further run is due" : "%s%snext run in %s",
                       service->exits ? describe_last_exit(service, detail, sizeof(detail)) : "",
                       service->exits ? "; " : "", time);
+    else if (blocker && service->def->after_has_no_timeout)
+        string_format(text, size, "it waits for '%s' to be ready", blocker->def->name);
     else if (blocker)
         string_format(text, size, "it waits for '%s' to be ready, for %s more", blocker->def->name,
                       time);

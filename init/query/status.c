@@ -13,9 +13,12 @@
 
 #define OUTPUT_LINES 10
 
-static bool is_stopped_by_a_failure(const struct service *service)
+/* NULL for the one that its property gives. */
+static const char *state_in_a_list(const struct service *service)
 {
-    return service_has_failed(service) && service_is_at_rest(service);
+    if (!service_is_at_rest(service))
+        return NULL;
+    return service_has_failed(service) ? "failed" : service_is_skipped(service) ? "skipped" : NULL;
 }
 
 static enum tint tint_of(const struct service *service)
@@ -86,6 +89,7 @@ static void service_as_json(const struct system_view *system, struct report *rep
     json_string(report, "name", service->def->name);
     json_string(report, "state", service_state_name(service));
     json_boolean(report, "failed", service_has_failed(service));
+    json_boolean(report, "skipped", service_is_skipped(service));
     json_string(report, "kind", service_kind_name(def));
     json_string(report, "phase", phase_name(service->run));
     json_string(report, "reason",
@@ -110,8 +114,10 @@ static void service_as_json(const struct system_view *system, struct report *rep
     json_integer(report, "tasks", usage.tasks);
     if (service->status_text)
         json_string(report, "status", service->status_text);
-    if (service->goal == GOAL_AWAIT_TIME)
-        json_seconds(report, "next_run", service->deadline_ns - now_ns());
+    if (service->goal == GOAL_AWAIT_TIME && (!def->calendars || service_next_run_ns(service) >= 0))
+        json_seconds(report, "next_run",
+                     def->calendars ? service_next_run_ns(service)
+                                    : service->deadline_ns - now_ns());
     requirements_as_json(report, service, "requires", false);
     requirements_as_json(report, service, "missing", true);
     json_open(report, "listens", '[');
@@ -248,7 +254,7 @@ static void add_row(const struct system_view *system, struct table *table,
                     service->reason == REASON_NEVER_STARTED;
     table_add(table, PLAIN, "%s", service->def->name);
     table_add(table, tint_of(service), "%s",
-              is_stopped_by_a_failure(service) ? "failed" : service_state_name(service));
+              state_in_a_list(service) ?: service_state_name(service));
     table_add(table, PLAIN, pid_of(service) ? "%d" : "-", pid_of(service));
     table_add(table, PLAIN, "%s",
               pid_of(service) ? format_duration(time, now_ns() - service->started_ns) : "-");

@@ -250,7 +250,12 @@ static int parse_timeout_period(struct option_call *call)
 
 static int parse_watchdog(struct option_call *call)
 {
-    return option_period(call, call->args[0], &call->def->watchdog_ns);
+    if (call->args[1] && !equal(call->args[1], "from_ready"))
+        return fail(call->failure, "expected from_ready, not '%s'", call->args[1]);
+    int error = option_period(call, call->args[0], &call->def->watchdog_ns);
+    if (error == 0)
+        call->def->watchdog_from_ready = call->args[1];
+    return error;
 }
 
 static int parse_log(struct option_call *call)
@@ -294,10 +299,12 @@ static int parse_shutdown(struct option_call *call)
 
 static int parse_directory(struct option_call *call)
 {
-    int error = option_path(call, call->args[0]);
-    if (error == 0)
-        call->def->directory = call->args[0];
-    return error;
+    bool is_optional = call->args[0][0] == '-';
+    if (option_path(call, call->args[0] + is_optional) < 0)
+        return -EINVAL;
+    call->def->directory = call->args[0] + is_optional;
+    call->def->directory_is_optional = is_optional;
+    return 0;
 }
 
 static int parse_rlimit(struct option_call *call)
@@ -426,7 +433,7 @@ const struct option_spec basic_options[] = {
     { "timeout_period", 1, 1, NO_CHILD_SETUP, .parse = parse_timeout_period },
     { "updatable", 0, 0, NO_CHILD_SETUP, FLAG(updatable) },
     { "user", 1, 1, NO_CHILD_SETUP, CONFINES, .parse = parse_user, .roles = "u" },
-    { "watchdog", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_watchdog },
+    { "watchdog", 1, 2, OURS, NO_CHILD_SETUP, .parse = parse_watchdog },
     { "working_directory", 1, 1, OURS, .parse = parse_directory },
     { "writepid", 1, ARGS_UNLIMITED, .parse = parse_writepid },
     { NULL },

@@ -81,14 +81,24 @@ bool service_def_limits_memory(const struct service_def *def)
     return def->memory_bytes >= 0 || def->memory_percent >= 0 || def->memory_properties;
 }
 
-bool service_def_takes_as_success(const struct service_def *def, int wait_status)
+static bool is_listed(const struct success_status *list, int wait_status)
 {
     bool is_signal = WIFSIGNALED(wait_status);
-    list_each(status, def->successes)
+    list_each(status, list)
         if (status->is_signal == is_signal &&
             status->number == (is_signal ? WTERMSIG(wait_status) : WEXITSTATUS(wait_status)))
             return true;
-    return wait_status == 0;
+    return false;
+}
+
+bool service_def_takes_as_success(const struct service_def *def, int wait_status)
+{
+    return wait_status == 0 || is_listed(def->successes, wait_status);
+}
+
+bool service_def_takes_as_final(const struct service_def *def, int wait_status)
+{
+    return is_listed(def->final_statuses, wait_status);
 }
 
 int64_t service_def_program_time(const struct service_def *def, enum program_kind kind)

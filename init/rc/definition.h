@@ -60,6 +60,8 @@ struct program_def {
     int failures;     /* in a row, that such a check allows for */
     bool is_optional;
     enum privilege privilege;
+    bool may_skip; /* a `before_start` whose failure skips the service */
+    bool if_ready; /* a `to_stop` that undoes a start, and so follows only one that has succeeded */
 };
 
 enum kill_mode {
@@ -73,6 +75,7 @@ enum restart_policy {
     RESTART_ALWAYS,
     RESTART_ON_FAILURE,
     RESTART_NEVER,
+    RESTART_ON_ABNORMAL,
 };
 
 /* What the exit of the program that init starts means. kinds.c derives it from the options. */
@@ -94,6 +97,7 @@ struct path_def {
     struct path_def *next;
     const char *path;
     bool is_optional;
+    bool has_systemds_syntax; /* of an `env_file` */
 };
 
 struct folder_def {
@@ -112,7 +116,7 @@ struct listen_def {
     int type;
     uint8_t host[16];
     uint16_t port;
-    mode_t mode;
+    mode_t mode, folder_mode;
     bool passcred;
 };
 
@@ -207,7 +211,13 @@ struct service_def {
     int ready_fd, stop_signal, reload_signal;
     enum kill_mode kill_mode;
     enum restart_policy restart_policy;
-    struct success_status *successes;
+    struct success_status *successes, *final_statuses;
+    struct precondition *preconditions;
+    struct calendar *calendars;
+    int64_t restart_delay_ns, random_delay_ns;
+    bool catches_up;
+    bool after_has_no_timeout, watchdog_from_ready, must_get_ready;
+    bool removes_runtime_directory;
     int64_t start_timeout_ns, backoff_max_ns, period_ns, first_run_ns;
     bool disabled, oneshot, override, sigstop, updatable, shutdown_critical, notify;
     bool critical, awaits_apexes;
@@ -230,6 +240,7 @@ struct service_def {
     bool shares_kallsyms;
     unsigned descriptor_count;
     const char *directory;
+    bool directory_is_optional, ignores_sigpipe;
     char **writepid;
     const char *console; /* "" for the default one */
     struct stream_def stdout_file, stderr_file;
@@ -271,6 +282,7 @@ int service_def_check_whole(const struct service_def *def, struct failure *failu
 
 bool service_def_limits_memory(const struct service_def *def);
 bool service_def_takes_as_success(const struct service_def *def, int wait_status);
+bool service_def_takes_as_final(const struct service_def *def, int wait_status);
 /* The sum of the time limits of those programs. */
 int64_t service_def_program_time(const struct service_def *def, enum program_kind kind);
 

@@ -1,12 +1,20 @@
 #include "init/rc/kinds.h"
 
 #include "init/rc/options.h"
+#include "lib/clock.h"
+
+#define ENDLESS_PERIOD_NS (INT32_MAX * SECOND)
 
 void service_def_derive_kind(struct service_def *def)
 {
+    /* It is scheduled as a job with `every` is, but only the calendar brings its time. */
+    if (def->calendars && !def->period_ns)
+        def->period_ns = def->first_run_ns = ENDLESS_PERIOD_NS;
     def->oneshot |= def->period_ns || (def->remains && !def->forking);
-    if (def->on_demand && def->listens)
+    if (def->on_demand && def->listens) {
         def->period_ns = 0;
+        def->calendars = NULL;
+    }
     if (def->forking)
         def->kind = def->remains ? KIND_START_SCRIPT : KIND_FORKING;
     else if (def->remains)
@@ -78,6 +86,7 @@ static const struct {
     const char *why;
 } idle_pairs[] = {
     { "every", "on_demand", NULL, "only a client starts the service" },
+    { "calendar", "on_demand", NULL, "only a client starts the service" },
     { "on_demand", "remain", NULL, "once the first client has started the service, no other one does" },
     { "critical", "restart_policy", never_restarts, NOT_RESTARTED "; 'reboot_on_failure' acts on one failure" },
     { "critical", "oneshot", is_an_unlimited_oneshot, NOT_RESTARTED "; 'reboot_on_failure' acts on one failure" },
@@ -96,6 +105,12 @@ static const struct {
 };
 /* clang-format on */
 
+static const char *const needed_pairs[][2] = {
+    { "catch_up", "calendar" },
+    { "random_delay", "calendar" },
+    { "remove_runtime_directory", "runtime_directory" },
+};
+
 static const struct option_line *own_line(const struct service_def *def, const char *keyword)
 {
     list_each(line, def->lines)
@@ -112,5 +127,11 @@ void service_def_check_pairs(const struct service_def *def, struct diagnostics *
             (!idle_pairs[i].applies || idle_pairs[i].applies(def)))
             diagnose(diagnostics, SEVERITY_WARNING, line->origin, "'%s' does not go with '%s': %s",
                      idle_pairs[i].option, idle_pairs[i].other, idle_pairs[i].why);
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(needed_pairs); i++) {
+        const struct option_line *line = own_line(def, needed_pairs[i][0]);
+        if (line && !own_line(def, needed_pairs[i][1]))
+            diagnose(diagnostics, SEVERITY_WARNING, line->origin, "'%s' does nothing without '%s'",
+                     needed_pairs[i][0], needed_pairs[i][1]);
     }
 }

@@ -1,5 +1,7 @@
 /* Options on when a service runs, when it is ready, and how it stops. */
+#include "init/rc/calendar.h"
 #include "init/rc/option_rows.h"
+#include "init/rc/preconditions.h"
 #include "init/rc/values.h"
 #include "lib/clock.h"
 #include "lib/expand.h"
@@ -30,13 +32,17 @@ static int add_dependency(struct option_call *call, struct dependency **list, co
 static int parse_after(struct option_call *call)
 {
     int64_t timeout_ns = call->def->after_timeout_ns;
+    bool has_no_timeout = call->def->after_has_no_timeout;
     for (char **arg = call->args; *arg; arg++) {
         const char *seconds = after_prefix(*arg, "timeout=");
+        if (seconds && (has_no_timeout = equal(seconds, "none")))
+            continue;
         if ((seconds ? value_seconds(seconds, &timeout_ns, call->failure)
                      : check_service_name(call, *arg)) < 0)
             return -EINVAL;
     }
     call->def->after_timeout_ns = timeout_ns;
+    call->def->after_has_no_timeout = has_no_timeout;
     for (char **arg = call->args; *arg; arg++)
         if (!after_prefix(*arg, "timeout=") &&
             add_dependency(call, &call->def->after, *arg, false) < 0)
@@ -169,6 +175,14 @@ static int parse_program_setting(struct option_call *call, enum program_kind kin
         program->is_optional = true;
         return 0;
     }
+    if (kind == PROGRAM_BEFORE_START && equal(word, "may_skip")) {
+        program->may_skip = true;
+        return 0;
+    }
+    if (kind == PROGRAM_TO_STOP && equal(word, "if_ready")) {
+        program->if_ready = true;
+        return 0;
+    }
     return fail(call->failure, "expected a program's absolute path, %s, not '%s'",
                 kind == PROGRAM_PROBE ? "every=, failures=, timeout=, as_root or privileged"
                                       : "timeout=, optional, as_root or privileged",
@@ -189,7 +203,8 @@ static int parse_program(struct option_call *call, enum program_kind kind)
         if (expand_check(*arg, call->failure) < 0)
             return -EINVAL;
     return APPEND(call, call->def->programs[kind], program.argv, program.limit_ns, program.every_ns,
-                  program.failures, program.is_optional, program.privilege);
+                  program.failures, program.is_optional, program.privilege, program.may_skip,
+                  program.if_ready);
 }
 
 static int parse_before_start(struct option_call *call)
@@ -267,12 +282,13 @@ static int parse_forking(struct option_call *call)
 
 static int parse_restart_policy(struct option_call *call)
 {
-    static const char *const names[] = { "always", "on-failure", "never", NULL };
+    static const char *const names[] = { "always", "on-failure", "never", "on-abnormal", NULL };
     static const enum restart_policy policies[] = { RESTART_ALWAYS, RESTART_ON_FAILURE,
-                                                    RESTART_NEVER };
+                                                    RESTART_NEVER, RESTART_ON_ABNORMAL };
     int index = word_index(call->args[0], names);
     if (index < 0)
-        return fail(call->failure, "expected always, on-failure or never, not '%s'", call->args[0]);
+        return fail(call->failure, "expected always, on-failure, on-abnormal or never, not '%s'",
+                    call->args[0]);
     call->def->restart_policy = policies[index];
     return 0;
 }
@@ -282,9 +298,14 @@ static int parse_restart_backoff(struct option_call *call)
     return option_period(call, call->args[0], &call->def->backoff_max_ns);
 }
 
-static int parse_success_status(struct option_call *call)
+static int parse_restart_delay(struct option_call *call)
 {
-    struct success_status *before = call->def->successes;
+    return value_seconds(call->args[0], &call->def->restart_delay_ns, call->failure);
+}
+
+static int parse_statuses(struct option_call *call, struct success_status **list)
+{
+    struct success_status *before = *list;
     for (char **arg = call->args; *arg; arg++) {
         struct success_status *status = arena_alloc(call->arena, sizeof(*status));
         if (!status)
@@ -295,8 +316,18 @@ static int parse_success_status(struct option_call *call)
         status->next = before;
         before = status;
     }
-    call->def->successes = before;
+    *list = before;
     return 0;
+}
+
+static int parse_success_status(struct option_call *call)
+{
+    return parse_statuses(call, &call->def->successes);
+}
+
+static int parse_final_status(struct option_call *call)
+{
+    return parse_statuses(call, &call->def->final_statuses);
 }
 
 static int parse_failure_limit(struct option_call *call)
@@ -329,6 +360,26 @@ static int parse_every(struct option_call *call)
     return 0;
 }
 
+static int parse_calendar(struct option_call *call)
+{
+    AUTO_BUFFER struct buffer text = { 0 };
+    struct calendar *calendar = arena_alloc(call->arena, sizeof(*calendar));
+    for (char **arg = call->args; *arg; arg++)
+        buffer_printf(&text, text.length ? " %s" : "%s", *arg);
+    if (!calendar || text.failed)
+        return -ENOMEM;
+    if (calendar_parse(buffer_text(&text), calendar, call->failure) < 0)
+        return -EINVAL;
+    calendar->next = call->def->calendars;
+    call->def->calendars = calendar;
+    return 0;
+}
+
+static int parse_random_delay(struct option_call *call)
+{
+    return value_duration(call->args[0], &call->def->random_delay_ns, call->failure);
+}
+
 static int parse_no_defaults(struct option_call *call)
 {
     for (char **arg = call->args; *arg; arg++)
@@ -342,21 +393,29 @@ const struct option_spec life_options[] = {
     { "after", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, KEYED, .parse = parse_after, .roles = "s*" },
     { "after_start", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, .parse = parse_after_start },
     { "after_stop", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, .parse = parse_after_stop },
+    { "assert", 1, 2, OURS, NO_CHILD_SETUP, CONFINES, NO_DEFAULT, .parse = parse_assert },
     { "before", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, KEYED, .parse = parse_before, .roles = "s*" },
     { "before_start", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, CONFINES, .parse = parse_before_start },
+    { "calendar", 1, 4, OURS, NO_CHILD_SETUP, CONFINES, NO_DEFAULT, .parse = parse_calendar, .subject = "restart" },
+    { "catch_up", 0, 0, OURS, NO_CHILD_SETUP, FLAG(catches_up) },
     { "every", 1, 2, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_every, .subject = "restart" },
     { "failure_limit", 2, 2, OURS, NO_CHILD_SETUP, .parse = parse_failure_limit },
+    { "final_status", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, .parse = parse_final_status },
     { "forking", 0, 1, OURS, NO_DEFAULT, FLAG(forking), .parse = parse_forking },
     { "kill_mode", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_kill_mode },
+    { "must_get_ready", 0, 0, OURS, NO_CHILD_SETUP, FLAG(must_get_ready) },
     { "no_defaults", 0, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_no_defaults },
     { "on_demand", 0, 0, OURS, NO_CHILD_SETUP, NO_DEFAULT, FLAG(on_demand) },
+    { "only_if", 1, 2, OURS, NO_CHILD_SETUP, CONFINES, NO_DEFAULT, .parse = parse_only_if },
     { "probe", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_probe },
+    { "random_delay", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_random_delay },
     { "ready_dbus", 1, 1, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_ready_dbus },
     { "ready_fd", 1, 1, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_ready_fd },
     { "reload_signal", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_reload_signal, .subject = "reload" },
     { "remain", 0, 0, OURS, NO_CHILD_SETUP, NO_DEFAULT, FLAG(remains), .subject = "restart" },
     { "requires", 1, ARGS_UNLIMITED, OURS, NO_CHILD_SETUP, CONFINES, KEYED, .parse = parse_requires, .roles = "s*" },
     { "restart_backoff", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_restart_backoff },
+    { "restart_delay", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_restart_delay },
     { "restart_policy", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_restart_policy, .subject = "restart" },
     { "start_timeout", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_start_timeout },
     { "stop_signal", 1, 1, OURS, NO_CHILD_SETUP, .parse = parse_stop_signal },

@@ -31,7 +31,19 @@ static int parse_paths(struct option_call *call, struct path_def **list)
 
 static int parse_env_file(struct option_call *call)
 {
-    return parse_paths(call, &call->def->environment_files);
+    struct option_call paths = *call;
+    bool is_systemds = equal(call->args[0], "syntax=systemd");
+    struct path_def *added = NULL, **end = &call->def->environment_files;
+    paths.args += is_systemds;
+    int error = *paths.args ? parse_paths(&paths, &added) : fail(call->failure, "it names no file");
+    if (error < 0)
+        return error;
+    list_each(file, added)
+        file->has_systemds_syntax = is_systemds;
+    while (*end)
+        end = &(*end)->next;
+    *end = added;
+    return 0;
 }
 
 static int parse_folder(struct option_call *call, const char *base, const char *variable)
@@ -184,9 +196,12 @@ static int parse_listen_setting(struct option_call *call, const char *word,
         socket->group = value + 1;
     else if (is_file && after_prefix(word, "mode="))
         return value_mode(value + 1, &socket->mode, call->failure);
+    else if (is_file && after_prefix(word, "directory_mode="))
+        return value_mode(value + 1, &socket->folder_mode, call->failure);
     else
         return fail(call->failure, "expected name=NAME%s, not '%s'",
-                    is_file ? ", mode=MODE, user=USER or group=GROUP" : "", word);
+                    is_file ? ", mode=MODE, directory_mode=MODE, user=USER or group=GROUP" : "",
+                    word);
     return 0;
 }
 
@@ -196,7 +211,7 @@ static int parse_listen(struct option_call *call)
                       *socket = arena_alloc(call->arena, sizeof(*socket));
     if (!socket)
         return -ENOMEM;
-    *socket = (struct listen_def){ .mode = 0666, .key = HASH_SEED };
+    *socket = (struct listen_def){ .mode = 0666, .folder_mode = 0755, .key = HASH_SEED };
     int error = parse_address(call, socket), count = 0;
     for (char **arg = call->args + 2; error == 0 && *arg; arg++)
         error = parse_listen_setting(call, *arg, socket);
@@ -222,12 +237,14 @@ const struct option_spec surrounding_options[] = {
     { "expand_variables", 0, 0, OURS, FLAG(expands_variables) },
     { "full_account", 0, 0, OURS, NO_CHILD_SETUP, CONFINES, FLAG(full_account) },
     { "hidden", 1, ARGS_UNLIMITED, OURS, CONFINES, KEYED, .parse = parse_hidden },
-    { "listen", 2, 6, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_listen },
+    { "ignore_sigpipe", 0, 0, OURS, NO_CHILD_SETUP, FLAG(ignores_sigpipe) },
+    { "listen", 2, 7, OURS, NO_CHILD_SETUP, NO_DEFAULT, .parse = parse_listen },
     { "log_directory", 1, 4, OURS, KEYED, .parse = parse_log_directory, .roles = "--ug" },
     { "private_dev", 0, 0, OURS, CONFINES, FLAG(private_dev), .parse = enter_sandbox },
     { "private_tmp", 0, 0, OURS, CONFINES, FLAG(private_tmp), .parse = enter_sandbox },
     { "privileged", 0, 0, OURS, NO_DEFAULT, .parse = parse_privileged },
     { "read_only", 0, ARGS_UNLIMITED, OURS, CONFINES, KEYED, .parse = parse_read_only },
+    { "remove_runtime_directory", 0, 0, OURS, NO_CHILD_SETUP, FLAG(removes_runtime_directory) },
     { "runtime_directory", 1, 4, OURS, KEYED, .parse = parse_runtime_directory, .roles = "--ug" },
     { "state_directory", 1, 4, OURS, KEYED, .parse = parse_state_directory, .roles = "--ug" },
     { "stderr_file", 1, 2, OURS, .parse = parse_stderr_file },

@@ -230,7 +230,9 @@ static void set_holds(struct node *node, bool holds)
         dependent->missing[edge->kind] += holds ? -1U : 1;
         if (!holds)
             dependent->lost = node;
-        if (dependent->service && dependent->missing[edge->kind] == 0)
+        if (dependent->service &&
+            (dependent->missing[edge->kind] == 0 ||
+             (edge->kind == EDGE_AFTER && dependent->service->def->after_has_no_timeout)))
             service_recheck_soon(dependent->service);
         else if (!holds && edge->kind == EDGE_REQUIRES)
             lose(dependent);
@@ -378,4 +380,56 @@ const struct service *service_blocker(const struct service *service)
         if (edge->kind == EDGE_AFTER && !edge->other->holds)
             return edge->other->service;
     return NULL;
+}
+
+static enum progress progress_of(struct node *node, uint32_t search)
+{
+    const struct service *service = node->service;
+    if (node->kind != NODE_SERVICE || node->search == search)
+        return PROGRESS_UNKNOWN;
+    if (!service || service_has_failed(service))
+        return PROGRESS_OVER;
+    if (goal_is_rest(service->goal))
+        return service->reason == REASON_NEVER_STARTED ? PROGRESS_UNKNOWN : PROGRESS_OVER;
+    if (service->goal != GOAL_AWAIT_NEEDS)
+        return service->run || service->goal == GOAL_AWAIT_ORDER ? PROGRESS_BUSY : PROGRESS_OVER;
+    enum progress progress = PROGRESS_UNKNOWN;
+    node->search = search;
+    list_each(edge, service->must_start_requirements ? NULL : node->needs) {
+        enum progress other = edge_is_a_need(edge) && !edge->other->holds
+                                  ? progress_of(edge->other, search)
+                                  : PROGRESS_UNKNOWN;
+        if (other == PROGRESS_OVER)
+            return other;
+        progress = MAX(progress, other);
+    }
+    return progress;
+}
+
+enum progress service_blockers_progress(const struct service *service)
+{
+    enum progress progress = PROGRESS_OVER;
+    edge_each(edge, service, needs)
+        if (edge->kind == EDGE_AFTER && !edge->other->holds && progress != PROGRESS_BUSY)
+            progress =
+                MAX(progress, progress_of(edge->other, ++service->supervisor->graph.last_search));
+    return progress;
+}
+
+static void recheck_followers(struct node *node, uint32_t search)
+{
+    node->search = search;
+    list_each(edge, node->dependents) {
+        struct service *follower = edge->other->service;
+        if (follower && follower->goal == GOAL_AWAIT_ORDER && follower->def->after_has_no_timeout)
+            service_recheck_soon(follower);
+        else if (follower && follower->goal == GOAL_AWAIT_NEEDS && edge->other->search != search)
+            recheck_followers(edge->other, search);
+    }
+}
+
+void graph_note_progress(const struct service *service)
+{
+    if (service->node && !service->node->holds)
+        recheck_followers(service->node, ++service->supervisor->graph.last_search);
 }

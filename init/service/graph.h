@@ -126,6 +126,17 @@ struct node *service_node_in_force(const struct service *service);
 /* The first that `after` names and that is not ready, or NULL. */
 const struct service *service_blocker(const struct service *service);
 
+/* How far the services are that `after` names and that are not ready. */
+enum progress {
+    PROGRESS_OVER,    /* each has failed, or has been stopped */
+    PROGRESS_UNKNOWN, /* one waits for something outside init, or has not been started yet */
+    PROGRESS_BUSY,    /* one is starting */
+};
+
+enum progress service_blockers_progress(const struct service *service);
+/* Its start has come further, or has ended. Those that wait for it without a timeout look again. */
+void graph_note_progress(const struct service *service);
+
 /* Whether a shutdown keeps it until the end. */
 static inline bool service_stops_last(const struct service *service)
 {

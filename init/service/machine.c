@@ -110,6 +110,10 @@ static enum service_goal on_deadline(struct transition *change)
         return goal_await_restart(change);
     if (change->supervisor->closing)
         return GOAL_DISABLED;
+    if (service->goal == GOAL_AWAIT_ORDER && change->def->after_has_no_timeout &&
+        service_blockers_progress(service) == PROGRESS_BUSY)
+        return goal_until(change, GOAL_AWAIT_ORDER,
+                          change->now + MAX(change->def->after_timeout_ns, SECOND));
     if (service->goal != GOAL_AWAIT_NEEDS)
         return goal_proceed(change);
     if (service_awaits_a_condition(service))
@@ -165,6 +169,10 @@ static enum service_goal next_goal(struct transition *change, enum service_event
     case SERVICE_ONRESTART_DONE:
         return change->service->goal == GOAL_AWAIT_ONRESTART ? goal_await_restart(change)
                                                              : change->service->goal;
+    case SERVICE_CALENDAR:
+        change->service->is_due = true;
+        return change->service->goal == GOAL_AWAIT_TIME ? on_deadline(change)
+                                                        : change->service->goal;
     case SERVICE_DEMANDED:
         return on_client(change);
     default:
@@ -185,6 +193,12 @@ static void follow_goal(struct service *service)
     if (service_is_at_rest(service)) {
         service->has_worked = service->has_waited = service->must_start_requirements = false;
         service->deadline_ns = 0;
+    }
+    if (goal_is_rest(service->goal)) {
+        service->calendar_next = 0;
+        service->is_due = false;
+    } else if (service->def->calendars && !service->calendar_next) {
+        service->supervisor->system->watch_calendars(service->supervisor);
     }
     if (service->timer.deadline_ns != service->deadline_ns)
         loop_set_timer(service->supervisor->loop, &service->timer, service->deadline_ns);
@@ -208,6 +222,8 @@ int service_handle(struct service *service, enum service_event event)
     follow_goal(service);
     if (service_is_at_rest(service) && (!was_at_rest || change.error))
         supervisor->system->clean_up(service, false);
+    if (service->goal != GOAL_RUN)
+        graph_note_progress(service);
     if (!service->first_ready_ns && service_is_ready(service))
         service->first_ready_ns = change.now;
     service_changed(service);

@@ -16,6 +16,7 @@ enum service_event {
     SERVICE_DEADLINE,
     SERVICE_ONRESTART_DONE,
     SERVICE_DEMANDED, /* a client has come */
+    SERVICE_CALENDAR, /* its time has */
 };
 
 /* Returns -errno if this led to a start that failed. */

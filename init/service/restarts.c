@@ -1,3 +1,5 @@
+#include <sys/wait.h>
+
 #include "init/service/goals.h"
 #include "init/service/run_parts.h"
 #include "lib/strings.h"
@@ -119,12 +121,19 @@ enum service_goal goal_after_failed_launch(struct transition *change)
 
 static bool policy_restarts(const struct transition *change, bool has_failed)
 {
-    bool is_oneshot = change->service->oneshot, is_on_demand = change->def->on_demand;
+    const struct service *service = change->service;
+    bool is_oneshot = service->oneshot, is_on_demand = change->def->on_demand;
+    if (service->result <= RESULT_EXIT && service_def_takes_as_final(change->def, service->status))
+        return false;
     switch (change->def->restart_policy) {
     case RESTART_NEVER:
         return false;
     case RESTART_UNLESS_ONESHOT:
         return !is_oneshot && (has_failed || !is_on_demand);
+    case RESTART_ON_ABNORMAL:
+        return has_failed && service->result != RESULT_CANNOT_START &&
+               service->result != RESULT_PROGRAM &&
+               (service->result != RESULT_EXIT || WIFSIGNALED(service->status));
     case RESTART_ALWAYS:
         return has_failed || !(is_oneshot || is_on_demand);
     default:
@@ -155,13 +164,16 @@ static enum service_goal follow_policy(struct transition *change, bool has_faile
         int64_t retry_ns = retry_delay(service, start_error);
         /* Another try would end the same way. A critical service goes on to its reboot. */
         if (!retry_ns && !def->critical)
-            return stay_stopped(change);
+            return def->period_ns && start_error == -EPROTO && !change->supervisor->closing
+                       ? goal_schedule(change)
+                       : stay_stopped(change);
         least_ns = MAX(least_ns, retry_ns);
     }
     if (change->supervisor->closing)
         return stay_stopped(change);
     if (policy_restarts(change, has_failed))
-        return come_back(change, service->started_ns + next_period(change, least_ns));
+        return come_back(change, MAX(service->started_ns + next_period(change, least_ns),
+                                     change->now + def->restart_delay_ns));
     if (def->period_ns)
         return goal_schedule(change);
     if (!def->on_demand || def->restart_policy == RESTART_NEVER)
@@ -175,7 +187,10 @@ static enum service_goal after_own_end(struct transition *change, int start_erro
     struct service *service = change->service;
     bool has_failed = result_is_a_failure(service->result);
     service->reason = REASON_ENDED;
-    service->has_succeeded = service->oneshot && !has_failed;
+    service->has_succeeded = (service->oneshot && !has_failed) || service->result == RESULT_SKIPPED;
+    if (service->result == RESULT_SKIPPED)
+        return change->def->period_ns && !change->supervisor->closing ? goal_schedule(change)
+                                                                      : stay_stopped(change);
     service->short_runs =
         change->now - service->started_ns < SHORT_RUN_NS ? service->short_runs + 1 : 0;
     service->restart_generation = ++change->supervisor->last_restart_generation;
@@ -200,7 +215,7 @@ enum service_goal goal_after_run(struct transition *change)
     int start_error = -run->start_error;
     bool starts_again = run->starts_again;
     change->supervisor->system->release(run, true);
-    change->has_exited = true;
+    change->has_exited = !run->needs_tests;
     free(service->fault);
     service->fault = run->fault;
     run->fault = NULL;

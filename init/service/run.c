@@ -57,7 +57,8 @@ static int64_t run_time_deadline(const struct run *run)
 
 static int64_t watchdog_deadline(const struct run *run)
 {
-    bool counts = run->phase < PHASE_LEAVING && run->has_started && run_main_pid(run);
+    bool counts = run->phase < PHASE_LEAVING && run->has_started && run_main_pid(run) &&
+                  !(run->def->watchdog_from_ready && run->phase <= PHASE_GETTING_READY);
     return extended(run, counts && run->watchdog_ns ? run->alive_ns + run->watchdog_ns : 0);
 }
 
@@ -116,7 +117,7 @@ static void enter_phase(struct run *run, enum run_phase from)
 {
     /* A program such as `before_start` may have work to save, so it gets the stop's signals. */
     bool keeps_side = (run->phase == PHASE_HELD || run->phase == PHASE_TERM) && run->side.pid &&
-                      from != PHASE_GETTING_READY && from != PHASE_UP;
+                      from != PHASE_GETTING_READY && from != PHASE_UP && !run->needs_tests;
     if (!keeps_side) {
         run_kill_side(run);
         run->side_due_ns = 0;
@@ -129,7 +130,10 @@ static void enter_phase(struct run *run, enum run_phase from)
         run->is_ready = false;
     switch (run->phase) {
     case PHASE_GETTING_READY:
-        run->alive_ns = now_of(run);
+    case PHASE_AFTER_START:
+        if (run->watchdog_ns &&
+            (run->phase == PHASE_GETTING_READY || run->def->watchdog_from_ready))
+            run->alive_ns = now_of(run);
         break;
     case PHASE_UP:
         if (run_program(run) && run_program(run)->every_ns)
@@ -161,7 +165,7 @@ static void enter_phase(struct run *run, enum run_phase from)
 
 static enum run_phase before_start(struct run *run)
 {
-    if (!run->group && !run_programs_are_over(run))
+    if (!run_tests_are_over(run) || (!run->group && !run_programs_are_over(run)))
         return PHASE_BEFORE_START;
     if (!run->group && !run->result) {
         int error = run_start_main(run);
@@ -188,18 +192,27 @@ static enum run_phase getting_ready(struct run *run)
     return run->awaits ? PHASE_GETTING_READY : PHASE_AFTER_START;
 }
 
+static enum run_phase after_own_end(const struct run *run)
+{
+    return !result_is_a_failure(run->result) && run->phase < PHASE_HELD &&
+                   run_has_a_stop_program(run)
+               ? PHASE_TO_STOP
+               : PHASE_DRAINING;
+}
+
 static enum run_phase after_start(struct run *run)
 {
     if (!run_programs_are_over(run))
         return PHASE_AFTER_START;
     if (run->result)
         return PHASE_HELD;
+    run->was_ready = true;
     if (run_main_pid(run) || run->def->remains) {
         run->is_ready = true;
         return PHASE_UP;
     }
     run->result = RESULT_SUCCESS;
-    return PHASE_DRAINING;
+    return after_own_end(run);
 }
 
 static enum run_phase up(struct run *run)
@@ -227,8 +240,7 @@ static enum run_phase held(struct run *run)
 {
     if (run->deadline_ns || service_awaits_dependents(run->service))
         return PHASE_HELD;
-    return run->has_started && run->def->programs[PROGRAM_TO_STOP] ? PHASE_TO_STOP
-                                                                   : first_signal(run);
+    return run_has_a_stop_program(run) ? PHASE_TO_STOP : first_signal(run);
 }
 
 /* Nothing tells init when the last process of a group has gone. That is mostly at once. */
@@ -270,6 +282,9 @@ static bool must_stop(const struct run *run)
 /* Does what the present phase has to do now, and gives the phase that follows from that. */
 static enum run_phase work(struct run *run)
 {
+    /* Nothing of it has run yet, so there is nothing to stop. */
+    if (run->phase < PHASE_HELD && must_stop(run) && run->needs_tests)
+        return PHASE_ENDED;
     if (run->phase < PHASE_HELD && must_stop(run))
         return PHASE_HELD;
     switch (run->phase) {
@@ -296,7 +311,8 @@ static enum run_phase work(struct run *run)
     case PHASE_DRAINING:
         return draining(run);
     case PHASE_AFTER_STOP:
-        return run_programs_are_over(run) ? PHASE_ENDED : PHASE_AFTER_STOP;
+        return run_programs_are_over(run) && run_cleaning_is_over(run) ? PHASE_ENDED
+                                                                       : PHASE_AFTER_STOP;
     default:
         return run->phase;
     }
@@ -322,8 +338,13 @@ static enum run_phase on_main_exit(struct run *run)
     if (run->phase < PHASE_HELD && !run->result)
         run->result =
             service_def_takes_as_success(run->def, run->status) ? RESULT_SUCCESS : RESULT_EXIT;
+    if (!result_is_a_failure(run->result) && run->def->must_get_ready &&
+        run->phase <= PHASE_GETTING_READY && run->awaits & ~AWAITS_SUCCESS) {
+        run_set_fault(run, "it exited before it was ready");
+        run->result = RESULT_PROGRAM;
+    }
     run->is_ready &= run->service->oneshot && run->result == RESULT_SUCCESS;
-    return PHASE_DRAINING;
+    return after_own_end(run);
 }
 
 static enum run_phase fail_run(struct run *run, enum run_result result, enum run_phase next)
@@ -470,6 +491,8 @@ struct run *run_create(struct service *service, const struct service_def *def)
                              .fingerprint = def->fingerprint,
                              .awaits = waits_of(service, def),
                              .watchdog_ns = def->watchdog_ns,
+                             .needs_tests = def->preconditions,
+                             .needs_cleaning = def->removes_runtime_directory,
                              .timer.on_expiry = on_timer };
     return run;
 }
@@ -483,8 +506,8 @@ void run_free(struct run *run)
 
 int run_launch(struct run *run)
 {
-    bool has_programs = run->def->programs[PROGRAM_BEFORE_START] && !run->def->dropped_line;
-    return has_programs ? 0 : run_start_main(run);
+    bool has_more = run->def->programs[PROGRAM_BEFORE_START] || run->needs_tests;
+    return has_more && !run->def->dropped_line ? 0 : run_start_main(run);
 }
 
 void run_resume(struct run *run)

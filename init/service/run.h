@@ -43,7 +43,8 @@ enum run_result {
     RESULT_TIMED_OUT = 9,
     RESULT_WATCHDOG = 10,
     RESULT_NOT_GONE = 11, /* after STOPPING=1 */
-    RESULT_SHORTAGE = 12, /* no failure: the system could not make its process */
+    RESULT_SHORTAGE = 12, /* This is none: the system could not make its process. */
+    RESULT_SKIPPED = 13,  /* Nor is this. Its fault says which line was false. */
     RESULT_COUNT,
 };
 
@@ -104,7 +105,10 @@ enum run_event {
     DESCRIPTOR(notify.socket.fd)                                                                   \
     DESCRIPTOR(ready_pipe.fd)                                                                      \
     FIELD(int, program_status)    /* of the last one that has failed before its stop */            \
-    FIELD(bool, starts_again)     /* a start was asked for while it was ending by itself */
+    FIELD(bool, starts_again)     /* a start was asked for while it was ending by itself */ \
+    FIELD(bool, needs_tests)      /* of its preconditions */                                       \
+    FIELD(bool, needs_cleaning)   /* of its runtime folders */                                     \
+    FIELD(bool, was_ready)
 /* clang-format on */
 
 struct run {
@@ -124,7 +128,8 @@ struct run {
 struct run *run_create(struct service *service, const struct service_def *def);
 /* Frees memory and cancels the timer. What it holds of the system has to be released first. */
 void run_free(struct run *run);
-/* Starts the main process, unless programs come before it. Gives -errno, and sets the fault. */
+/* Starts the main process, unless tests or programs come before it. Gives -errno, and sets the
+ * fault. */
 int run_launch(struct run *run);
 /* After a re-exec: takes over the processes that are still there, and goes on in the next turn. */
 void run_resume(struct run *run);
@@ -155,5 +160,5 @@ static inline bool result_is_no_start(enum run_result result)
 
 static inline bool result_is_a_failure(enum run_result result)
 {
-    return result >= RESULT_EXIT && result != RESULT_SHORTAGE;
+    return result >= RESULT_EXIT && result < RESULT_SHORTAGE;
 }

@@ -27,6 +27,11 @@ void run_set_fault(struct run *run, const char *text);
 
 /* Starts the next of this phase's programs. Returns whether all have run, or one has failed. */
 bool run_programs_are_over(struct run *run);
+/* Each starts its helper if that is due, and returns whether its work is done. */
+bool run_tests_are_over(struct run *run);
+bool run_cleaning_is_over(struct run *run);
+/* Whether a `to_stop` program is due, as the run is stopped or ends by itself. */
+bool run_has_a_stop_program(const struct run *run);
 /* Starts the watcher or probe that is due. */
 void run_check_readiness(struct run *run);
 void run_check_health(struct run *run);

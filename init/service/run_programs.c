@@ -2,12 +2,14 @@
 #include <signal.h>
 #include <sys/wait.h>
 
+#include "init/rc/preconditions.h"
 #include "init/service/machine.h"
 #include "init/service/run_parts.h"
 #include "lib/process.h"
 
 #define FIRST_PROBE_DELAY_NS (20 * MILLISECOND)
 #define PROBE_DELAY_MAX_NS SECOND
+#define CLEANING_LIMIT_NS (30 * SECOND)
 #define STATUS_NOT_STARTED (127 << 8)
 
 static const struct {
@@ -31,6 +33,7 @@ static bool is_stopping(const struct run *run)
 const struct program_def *run_program(const struct run *run)
 {
     if (!phase_programs[run->phase].keyword ||
+        (run->phase == PHASE_BEFORE_START && run->needs_tests) ||
         (run->phase == PHASE_GETTING_READY && run->awaits != AWAITS_PROBE))
         return NULL;
     const struct program_def *program = run->def->programs[phase_programs[run->phase].kind];
@@ -97,15 +100,57 @@ static void note_watcher_end(struct run *run, int status)
         pause_for(run, PROBE_DELAY_MAX_NS);
 }
 
-static void note_end(struct run *run, int status, const char *how)
+static void note_tests_end(struct run *run, int status)
+{
+    struct failure why;
+    const struct precondition *line = precondition_at(run->def, WEXITSTATUS(status) - 1);
+    if (!WIFEXITED(status) || (status != 0 && !line)) {
+        pause_for(run, PROBE_DELAY_MAX_NS);
+        return;
+    }
+    /* It stays set for a run that goes no further, so that none of its programs follows. */
+    run->needs_tests = line;
+    if (!line)
+        return;
+    failure_set(&why, "'%s %s%s%s' is false%s", line->is_assertion ? "assert" : "only_if",
+                line->words[0], line->words[1] ? " " : "", line->words[1] ?: "",
+                line->is_alternative ? ", as are its alternatives" : "");
+    run_set_fault(run, why.text);
+    run->result = line->is_assertion ? RESULT_CANNOT_START : RESULT_SKIPPED;
+    run->start_error = line->is_assertion ? EPROTO : 0;
+    log_message(line->is_assertion ? LOG_LEVEL_ERROR : LOG_LEVEL_INFO, "service '%s' %s: %s",
+                run->def->name, line->is_assertion ? "not started" : "is skipped", why.text);
+}
+
+static void skip_for(struct run *run, const struct program_def *program, const char *how)
+{
+    struct failure why;
+    failure_set(&why, "its before_start program %s %s", program->argv[0], how);
+    run_set_fault(run, why.text);
+    run->result = RESULT_SKIPPED;
+    run->program = UINT32_MAX;
+    log_info("service '%s' is skipped: %s", run->def->name, why.text);
+}
+
+static void note_end(struct run *run, int status, bool has_run, const char *how)
 {
     const struct program_def *program = run_program(run);
     bool has_failed = status != 0 && !(program && program->is_optional);
     run->side_due_ns = run->shortages = 0;
     if (!program && run->phase == PHASE_GETTING_READY)
         note_watcher_end(run, status);
+    else if (!program && run->phase == PHASE_BEFORE_START)
+        note_tests_end(run, status);
+    else if (!program && run->phase == PHASE_AFTER_STOP)
+        run->needs_cleaning = false;
     if (!program)
         return;
+    /* 255, a signal and a program that cannot start are failures still. */
+    if (has_failed && program->may_skip && has_run && WIFEXITED(status) &&
+        WEXITSTATUS(status) < 255) {
+        skip_for(run, program, how);
+        return;
+    }
     if (has_failed)
         note_failure(run, program, how);
     if (has_failed && !is_stopping(run))
@@ -134,7 +179,7 @@ static void note_not_started(struct run *run, int error, struct failure *failure
         return;
     }
     failure_set(failure, "did not start: %s", failure->text);
-    note_end(run, run_program(run) ? STATUS_NOT_STARTED : SIGKILL, failure->text);
+    note_end(run, run_program(run) ? STATUS_NOT_STARTED : SIGKILL, false, failure->text);
 }
 
 void run_on_side_exit(struct child *side, pid_t pid, int status)
@@ -148,7 +193,7 @@ void run_on_side_exit(struct child *side, pid_t pid, int status)
         children_describe_failure(children, side, NULL, &failure);
         note_not_started(run, -side->failed_errno, &failure);
     } else {
-        note_end(run, status, describe_exit(failure.text, status));
+        note_end(run, status, true, describe_exit(failure.text, status));
     }
     children_forget(children, side);
     service_handle(run->service, SERVICE_RECHECK);
@@ -173,7 +218,7 @@ void run_kill_side(struct run *run)
 void run_expire_side(struct run *run)
 {
     run_kill_side(run);
-    note_end(run, SIGKILL, "ran out of time");
+    note_end(run, SIGKILL, true, "ran out of time");
 }
 
 static void start_side(struct run *run, enum spawn_kind kind, const struct program_def *program)
@@ -186,9 +231,9 @@ static void start_side(struct run *run, enum spawn_kind kind, const struct progr
     if (pid < 0)
         note_not_started(run, pid, &failure);
     else if (pid == 0)
-        note_end(run, 0, NULL);
-    else if (program)
-        pause_for(run, program->limit_ns);
+        note_end(run, 0, true, NULL);
+    else if (program || kind == SPAWN_CLEANER)
+        pause_for(run, program ? program->limit_ns : CLEANING_LIMIT_NS);
 }
 
 static bool is_busy(const struct run *run)
@@ -196,11 +241,44 @@ static bool is_busy(const struct run *run)
     return run->side.pid || run->side_due_ns;
 }
 
+static bool is_due_for_this_stop(const struct run *run, const struct program_def *program)
+{
+    bool has_ended = run->result == RESULT_SUCCESS || run->result == RESULT_FORKED;
+    return program->if_ready ? run->was_ready : run->has_started && !has_ended;
+}
+
+bool run_has_a_stop_program(const struct run *run)
+{
+    list_each(program, run->def->programs[PROGRAM_TO_STOP])
+        if (is_due_for_this_stop(run, program))
+            return true;
+    return false;
+}
+
 bool run_programs_are_over(struct run *run)
 {
     bool is_too_late = is_stopping(run) && run->service->supervisor->is_out_of_time;
-    while (!is_busy(run) && run_program(run) && !is_too_late)
-        start_side(run, SPAWN_PROGRAM, run_program(run));
+    while (!is_busy(run) && run_program(run) && !is_too_late) {
+        if (run->phase == PHASE_TO_STOP && !is_due_for_this_stop(run, run_program(run)))
+            run->program++;
+        else
+            start_side(run, SPAWN_PROGRAM, run_program(run));
+    }
+    return !is_busy(run);
+}
+
+bool run_tests_are_over(struct run *run)
+{
+    if (run->needs_tests && !is_busy(run))
+        start_side(run, SPAWN_TESTER, NULL);
+    return !run->needs_tests;
+}
+
+/* A shutdown takes the folder along anyway. */
+bool run_cleaning_is_over(struct run *run)
+{
+    if (run->needs_cleaning && !is_busy(run) && !run->service->supervisor->closing)
+        start_side(run, SPAWN_CLEANER, NULL);
     return !is_busy(run);
 }
 

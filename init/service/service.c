@@ -50,6 +50,11 @@ bool service_has_failed(const struct service *service)
            (service->reason == REASON_ENDED || service->reason == REASON_GAVE_UP);
 }
 
+bool service_is_skipped(const struct service *service)
+{
+    return !service->run && service->result == RESULT_SKIPPED && service->has_succeeded;
+}
+
 bool service_is_leaving(const struct service *service)
 {
     const struct run *run = service->run;
@@ -60,7 +65,7 @@ bool service_is_leaving(const struct service *service)
 /* Clients of one that starts on demand need only its sockets. */
 bool service_provides(const struct service *service)
 {
-    if (!service_def_in_force(service)->on_demand)
+    if (!service_def_in_force(service)->on_demand || service_is_skipped(service))
         return service_is_ready(service);
     enum run_result result = service->run ? service->run->result : service->result;
     bool has_lost = result == RESULT_LOST && service->goal != GOAL_AWAIT_CLIENT;
@@ -111,7 +116,7 @@ const char *result_name(enum run_result result, int status)
         [RESULT_PROGRAM] = "program",   [RESULT_NOT_FORKED] = "timeout",
         [RESULT_NOT_READY] = "timeout", [RESULT_TIMED_OUT] = "timeout",
         [RESULT_WATCHDOG] = "watchdog", [RESULT_NOT_GONE] = "timeout",
-        [RESULT_SHORTAGE] = "shortage",
+        [RESULT_SHORTAGE] = "shortage", [RESULT_SKIPPED] = "skipped",
     };
     return result == RESULT_EXIT && WIFSIGNALED(status) ? "signal" : names[result];
 }

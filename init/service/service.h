@@ -82,7 +82,10 @@ struct tally {
     PART(stopped_by.text)                                                                          \
     PART(log.slot)                                                                                 \
     FIELD(int, program_status)     /* of the program that has made its last run fail */            \
-    FIELD(int64_t, last_failure_ns)
+    FIELD(int64_t, last_failure_ns)                                                                \
+    FIELD(int64_t, calendar_next)  /* in seconds since 1970; 0 while it has to be worked out */    \
+    FIELD(int64_t, calendar_last)  /* when its calendar has last come; 0 if not in this boot */    \
+    FIELD(bool, is_due)            /* and it has not been launched since */
 
 #define LISTENER_FIELDS(FIELD, PART, DESCRIPTOR)                                                   \
     FIELD(uint32_t, key) /* of its line */                                                         \
@@ -139,6 +142,8 @@ bool service_is_running(const struct service *service);
 bool service_is_ready(const struct service *service);
 /* Its last run or launch has failed, and there has been neither a run nor a request since. */
 bool service_has_failed(const struct service *service);
+/* A precondition was false at its last start. Others take that for a success. */
+bool service_is_skipped(const struct service *service);
 /* The services that it depends on are to wait for the end of its run. */
 bool service_is_leaving(const struct service *service);
 /* Whether others can count on it. */

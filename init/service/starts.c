@@ -20,6 +20,7 @@ enum service_goal goal_launch(struct transition *change)
     free(service->status_text);
     service->status_text = NULL;
     service->started_ns = change->now;
+    service->is_due = false;
     struct run *run = run_create(service, change->def);
     if (!run)
         return fail_to_launch(change, -ENOMEM, NULL);
@@ -48,7 +49,8 @@ enum service_goal goal_schedule(const struct transition *change)
     int64_t period_ns = change->def->period_ns, late_ns = change->now - service->restart_at_ns;
     if (late_ns >= 0)
         service->restart_at_ns += (late_ns / period_ns + 1) * period_ns;
-    return goal_until(change, GOAL_AWAIT_TIME, service->restart_at_ns);
+    return goal_until(change, GOAL_AWAIT_TIME,
+                      service->is_due ? NEXT_TURN : service->restart_at_ns);
 }
 
 static enum service_goal await_needs(const struct transition *change)
@@ -89,14 +91,16 @@ enum service_goal goal_proceed(struct transition *change)
         service->has_succeeded = false;
         return goal_until(change, GOAL_AWAIT_CLIENT, 0);
     }
-    return def->period_ns && service->restart_at_ns > change->now ? goal_schedule(change)
-                                                                  : goal_launch(change);
+    return def->period_ns && service->restart_at_ns > change->now && !service->is_due
+               ? goal_schedule(change)
+               : goal_launch(change);
 }
 
 enum service_goal goal_approach(struct transition *change)
 {
     struct service *service = change->service;
-    if (change->supervisor->closing || !service_waits_for_others(service) || lacks_needs(service))
+    if (change->supervisor->closing || !service_waits_for_others(service) || lacks_needs(service) ||
+        (change->def->after_has_no_timeout && service_blockers_progress(service) == PROGRESS_OVER))
         return goal_proceed(change);
     service->has_succeeded = false;
     return goal_until(change, GOAL_AWAIT_ORDER,

@@ -77,6 +77,7 @@ static void take_definition(struct service *service, const struct service_def *d
     service->must_start_requirements |=
         !goal_is_rest(service->goal) && has_a_new_requirement(def, old);
     service->needs_new_cgroup |= !service->run && service->starts > 0;
+    service->calendar_next = 0;
     follow_new_times(service, old);
     follow_new_wait(service, old);
 }

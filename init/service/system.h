@@ -12,6 +12,8 @@ enum spawn_kind {
     SPAWN_PROBE,        /* a program whose output is not kept */
     SPAWN_LINE_WATCHER, /* exits with 0 at a line on the `ready_fd`, and with 1 if none can come */
     SPAWN_BUS_WATCHER,  /* exits with 0 once the bus name has an owner */
+    SPAWN_TESTER,       /* exits with 0, or with 1 and the position of a false precondition */
+    SPAWN_CLEANER,      /* removes the runtime folders */
 };
 
 struct spawn_order {
@@ -55,6 +57,8 @@ struct service_system {
     void (*resume)(struct service *service);
     /* The service has come to rest, or with `is_forgotten` is about to be freed. */
     void (*clean_up)(struct service *service, bool is_forgotten);
+    /* A service waits for its calendar, and lacks `calendar_next`. */
+    void (*watch_calendars)(struct supervisor *supervisor);
     /* The graph has other paths and mounts now. */
     void (*watch_conditions)(struct supervisor *supervisor);
 };

@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "init/query/report.h"
+#include "init/tools/calendar_tool.h"
 #include "init/tools/check.h"
 #include "init/tools/client.h"
 #include "init/tools/import.h"
@@ -21,6 +22,7 @@ static const struct subcommand {
     { "check", check_main },
     { "plan", plan_main },
     { "import", import_main },
+    { "calendar", calendar_main },
     { "factory-reset", factory_reset_main },
     { "start", service_tool_main },
     { "stop", service_tool_main },
@@ -117,7 +119,9 @@ const struct program initctl_program = {
     "                      find mistakes in FILEs or a whole tree; --strict fails on warnings too\n"
     "  plan [--root DIR] [--prop NAME=VALUE]...\n"
     "                      print what a boot of that tree would do\n"
-    "  import --root DIR [UNIT...]\n"
+    "  calendar [--from=@SECONDS] TIME...\n"
+    "                      print when a 'calendar' line with that time would come\n"
+    "  import --root DIR [--strict] [UNIT...]\n"
     "                      write rc files for its systemd units, or its inittab and start "
     "scripts\n",
     initctl_main,

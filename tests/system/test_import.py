@@ -82,6 +82,50 @@ def test_an_edited_file_is_kept_and_an_untouched_one_is_renewed(tmp_path):
     assert "there is no such unit" in imported(tmp_path, {}, "c", status=1)
 
 
+def test_a_second_import_follows_the_root_and_a_summary_counts(tmp_path):
+    names = ["stays", "masked", "edited", "renamed", "remarked"]
+    files = {f"{UNITS}/{name}.service": "[Service]\nExecStart=/a\n" for name in names}
+    files |= {
+        f"{OWN}/multi-user.target.wants/{n}.service": (f"/{UNITS}/{n}.service",) for n in names
+    }
+    assert imported(tmp_path, files, "--strict").endswith(
+        "5 whole, 0 with remarks, 0 held, 0 left out\n"
+    )
+    imported(tmp_path, {f"{UNITS}/named.service": "[Service]\nExecStart=/a\n"}, "named")
+    folder = tmp_path / "etc/init"
+    (folder / "renamed.rc").rename(folder / "renamed.rc.disabled")
+    (tmp_path / OWN / "multi-user.target.wants/edited.service").unlink()
+    changes = {
+        f"{OWN}/masked.service": ("/dev/null",),
+        f"{OWN}/remarked.service.d/a.conf": "[Service]\nLockPersonality=yes\n",
+        "etc/init/edited.rc": (folder / "edited.rc").read_text() + "    log\n",
+        "lib/systemd/system-generators/cluster-generator": "",
+        "lib/udev/rules.d/90-modem.rules": 'KERNEL=="tty*", ENV{SYSTEMD_WANTS}="modem.service"\n',
+    }
+    said = imported(tmp_path, changes, "--strict", status=1)
+    assert sorted(file.name for file in folder.iterdir()) == [
+        *("coldplug.rc", "edited.rc", "masked.rc.orig", "named.rc", "remarked.rc"),
+        *("renamed.rc.disabled", "stays.rc"),
+    ]
+    for place in ("edited.rc:1", "masked.rc:1", "cluster-generator:1", "90-modem.rules:1"):
+        assert f"{place}: warning" in said
+    assert "1 with remarks" in said
+
+
+def test_start_scripts_of_both_levels_run_once_in_order_and_to_their_end(boot, tmp_path):
+    script = "#!/bin/sh\n[ $1 = start ] || exit 0; sleep {}; echo ${{0##*/}} >> /order; exit {}\n"
+    scripts = {"rcS.d/S10early": (200, 0), "rc5.d/S10fails": (1, 1), "rc5.d/S20last": (0, 0)}
+    scripts["rc2.d/S10other"] = (0, 0)
+    for name, how in scripts.items():
+        (tmp_path / "etc" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "etc" / name).write_text(script.format(*how))
+        (tmp_path / "etc" / name).chmod(0o755)
+    imported(tmp_path, {"etc/inittab": "id:5:initdefault:\n"})
+    rc = "import /etc/init\non boot\n    class_start default\n"
+    guest = boot(rc, {"/etc": tmp_path / "etc"}, options=["-icount", "shift=0,sleep=off"])
+    assert guest.run("sleep 600; cat /order").split() == ["S10early", "S10fails", "S20last"]
+
+
 def test_unit_text_stays_text(boot, tmp_path):
     unit = r"""[Unit]
 Description=a\non boot\

@@ -12,17 +12,11 @@ HOLD = "requires property:import.reviewed=1"
 JOB = "[Service]\nType=oneshot\nExecStart=/job\n"
 # For each name: the service, and its timer if it has one.
 HELD = {
-    "argument": ("[Unit]\nConditionKernelCommandLine=wipe\n" + JOB, None),
     "first": ("[Unit]\nConditionFirstBoot=yes\n" + JOB, None),
-    "asserted": ("[Unit]\nAssertHost=lab\n" + JOB, None),
-    "either": ("[Unit]\nConditionPathExists=|/a\nConditionPathExists=|/b\n" + JOB, None),
-    "cleanup": ("[Unit]\nConditionPathExists=/a\n" + JOB + "ExecStopPost=/wipe\n", None),
     "requisite": ("[Unit]\nRequisite=idle.service\n" + JOB, None),
     "orphan": ("[Unit]\nRequires=absent.service\n" + JOB, None),
     "dynamic": (JOB + "DynamicUser=yes\n", None),
     "homely": (JOB + "User=app\nWorkingDirectory=~\n", None),
-    "spooling": (JOB + "WorkingDirectory=-/data/spool\n", None),
-    "nightly": (JOB, "[Timer]\nOnCalendar=03:00\n"),
     "unstarted": (JOB, "[Timer]\nOnUnitActiveSec=1h\n"),
     "remaining": (JOB + "RemainAfterExit=yes\n", "[Timer]\nOnBootSec=1\nOnUnitActiveSec=1h\n"),
     "seldom": (JOB, "[Unit]\nConditionACPower=yes\n[Timer]\nOnBootSec=1h\n"),
@@ -31,9 +25,11 @@ HELD = {
 ALSO_HELD = {
     "updating": ("[Unit]\nRequisite=system-update.target\n" + JOB, None),
     "staged": ("[Unit]\nRequires=product.target\n" + JOB, None),
-    "once": ("[Unit]\nConditionPathExists=!%S/once/\n" + JOB + "StateDirectory=once/db\n", None),
     "vague": (JOB + "User=app\nEnvironment=A=%h/a\nExecStart=/bin/rm -r ${A}/\n", None),
     "unlocked": ("[Unit]\nRequires=systemd-cryptsetup@data.service\n" + JOB, None),
+    "virtual": ("[Unit]\nConditionVirtualization=kvm\n" + JOB, None),
+    "elsewhere": (JOB, "[Timer]\nOnCalendar=03:00 Europe/Berlin\n"),
+    "fraction": (JOB, "[Timer]\nOnCalendar=03:00:00.5\n"),
     "stranded": (JOB, "[Unit]\nRequires=absent.service\n[Timer]\nOnBootSec=1h\n"),
     "pulling": ("[Unit]\nRequires=idle.service\n" + JOB, "[Timer]\nOnBootSec=1h\n"),
 }
@@ -52,6 +48,12 @@ FREE = {
 }
 # These are carried over now, and format 1 got them wrong.
 MENDED = {
+    "argument": ("[Unit]\nConditionKernelCommandLine=wipe\n" + JOB, None),
+    "asserted": ("[Unit]\nAssertHost=lab\n" + JOB, None),
+    "either": ("[Unit]\nConditionPathExists=|/a\nConditionPathExists=|/b\n" + JOB, None),
+    "cleanup": ("[Unit]\nConditionPathExists=/a\n" + JOB + "ExecStopPost=/wipe\n", None),
+    "spooling": (JOB + "WorkingDirectory=-/data/spool\n", None),
+    "nightly": (JOB, "[Timer]\nOnCalendar=03:00\n"),
     "plus": ("[Service]\nUser=app\nExecStartPre=/pre\nExecStart=+/main\n", None),
     "mark": ("[Service]\nProtectSystem=yes\nExecStartPre=!/pre\nExecStart=/main\n", None),
     "appending": (JOB + "StandardOutput=append:/var/readings\n", None),
@@ -195,7 +197,7 @@ UNITS = {
     "planted": PRINTING + "User=app\nStandardOutput=append:/tmp/planted\n",
     "flood": "[Service]\nType=oneshot\nExecStart=/bin/head -c 3000000 /dev/zero\nStandardOutput=append:/var/flood\n",
     "folder": "[Unit]\nConditionFileNotEmpty=/var\n[Service]\nType=oneshot\nExecStart=/note folder\n",
-    "wipe": "[Unit]\nConditionKernelCommandLine=wipe\n[Service]\nType=oneshot\nExecStart=/note wipe\n",
+    "wipe": "[Unit]\nConditionFirstBoot=yes\n[Service]\nType=oneshot\nExecStart=/note wipe\n",
 }
 
 
@@ -211,9 +213,7 @@ def guest(boot_shared, tmp_path_factory):
             f"/var/{name}": "0123456789abcdef\n" for name in ("append", "file", "truncate", "flood")
         },
     }
-    guest = boot_shared("import /etc/init\non init\n    mkdir /tmp 01777\n", files)
-    guest.run("mkdir -p /usr/bin; ln -s /bin/busybox /usr/bin/test")
-    return guest
+    return boot_shared("import /etc/init\non init\n    mkdir /tmp 01777\n    mkdir /usr\n", files)
 
 
 # The values in the next two tests are those that systemd 252 gives for these units.
@@ -244,7 +244,10 @@ def test_an_output_file_is_no_way_to_roots_files(guest):
 
 
 def test_a_guard_that_is_false_or_lost_keeps_the_program_from_running(guest):
-    guest.refused("start --wait folder")
+    guest.run("start --wait folder")
+    assert guest.ask("status folder")["skipped"] and "file_not_empty" in guest.run(
+        "initctl why folder"
+    )
     guest.run("start wipe; initctl reexec; initctl reload")
     assert guest.ask("status wipe")["missing"] == ["property:import.reviewed=1"]
     assert not guest.holds("test -e /tmp/folder -o -e /tmp/wipe")

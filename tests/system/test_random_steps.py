@@ -52,6 +52,7 @@ KINDS = [
     ("job", ["oneshot"], "stopped"),
     ("job", ["remain"], "running"),
     ("job", ["every 20"], None),
+    ("job", ["calendar *:*:0/20", "catch_up"], None),
     ("server", ["on_demand", "listen stream /run/{name}"], "listening"),
 ]
 PROGRAMS = ["before_start", "after_start", "to_reload", "to_stop", "after_stop"]
@@ -66,8 +67,11 @@ OPTIONS = [
     "requires property:link=1",
     "requires path:/run/cable",
     "wait_for path:/run/cable",
+    "after timeout=none",
+    "only_if path_exists /run/cable",
+    "runtime_directory {name}.d\n    remove_runtime_directory",
 ]
-HELPERS = ["init-log", "init-paths", "init-ready", "init-worker"]
+HELPERS = ["init-log", "init-paths", "init-ready", "init-worker", "init-test", "init-calendar"]
 
 
 @dataclass
@@ -191,7 +195,9 @@ def check_at_rest(guest):
         "steady",
     }
     assert list(actors_of(guest)) == ["steady"]
-    assert not guest.holds("pidof init-guardian init-ready || ls /run/s? /dev/socket/*s[0-9]")
+    assert not guest.holds(
+        "pidof init-guardian init-ready || ls -d /run/s[0-9]* || ls /dev/socket/*s[0-9]"
+    )
 
 
 @pytest.mark.parametrize("seed", range(1, SEEDS + 1))

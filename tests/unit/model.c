@@ -140,8 +140,9 @@ static bool has_a_way_forward(const struct service *service)
 
 static bool always_comes_back(const struct design *design)
 {
-    static const char *const exceptions[] = { "oneshot", "remain", "restart_policy",
-                                              "failure_limit" };
+    static const char *const exceptions[] = { "oneshot",         "remain",  "restart_policy",
+                                              "failure_limit",   "only_if", "assert",
+                                              "before_start may" };
     for (size_t i = 0; i < ARRAY_SIZE(exceptions); i++)
         if (design_has(design, exceptions[i]))
             return false;

@@ -208,5 +208,6 @@ const struct service_system world_system = {
     .watch_socket = watch_socket,
     .resume = resume,
     .clean_up = clean_up,
+    .watch_calendars = watch_conditions,
     .watch_conditions = watch_conditions,
 };

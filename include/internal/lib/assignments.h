@@ -8,3 +8,5 @@
  * resolved. Lines that are none are passed over. False at the end.
  */
 bool assignment_next(const char **text, struct buffer *assignment);
+/* The same by systemd's rules: quotes count only where a value begins, and '#' is plain text. */
+bool assignment_next_as_systemd(const char **text, struct buffer *assignment);
