@@ -156,7 +156,9 @@ static void enter_phase(struct run *run, enum run_phase from)
         break;
     case PHASE_DRAINING:
         run->deadline_ns = now_of(run) + DRAIN_TIMEOUT_NS;
-        run->side_due_ns = NEXT_TURN;
+        /* After an exit of its own, its group has been killed already, and need not be looked at.
+         */
+        run->side_due_ns = from > PHASE_HELD ? NEXT_TURN : 0;
         break;
     default:
         break;
@@ -165,7 +167,7 @@ static void enter_phase(struct run *run, enum run_phase from)
 
 static enum run_phase before_start(struct run *run)
 {
-    if (!run_tests_are_over(run) || (!run->group && !run_programs_are_over(run)))
+    if (!run->group && (!run_tests_are_over(run) || !run_programs_are_over(run)))
         return PHASE_BEFORE_START;
     if (!run->group && !run->result) {
         int error = run_start_main(run);

@@ -47,7 +47,6 @@ TEST(a_supervisor_needs_only_the_layers_below_it)
     assert_string_equal(store_get(&store, "init.svc.a"), "running");
     assert_true(changes > 0 && rests == 0);
     process_exit(&children, process_find(service->run->leader.pid), 0);
-    loop.earliest->on_expiry(loop.earliest);
     assert_string_equal(store_get(&store, "init.svc.a"), "stopped");
     assert_int_equal(rests, 1);
     supervisor_free(&supervisor);
