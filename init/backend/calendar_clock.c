@@ -44,7 +44,7 @@ static int64_t merge_stamp(const char *name, int64_t last)
     FORMAT(path, STAMP_FOLDER "/%s", name);
     bool is_saved =
         attribute_read(path, text) > 0 && parse_integer(text, 10, 0, CALENDAR_NEVER, &saved);
-    if (is_saved && saved >= last)
+    if (is_saved && saved >= last && (!last || saved <= last + AHEAD_SECONDS_MAX))
         return saved;
     last = last ?: wall_seconds();
     FORMAT(text, "%lld\n", (long long)last);
@@ -58,9 +58,10 @@ static int64_t merge_stamp(const char *name, int64_t last)
 static int64_t work_out_next(const struct service *service)
 {
     const struct service_def *def = service->def;
-    int64_t last =
-        def->catches_up ? merge_stamp(def->name, service->calendar_last) : service->calendar_last;
-    int64_t now = wall_seconds(), next = CALENDAR_NEVER;
+    int64_t now = wall_seconds(), next = CALENDAR_NEVER, last = service->calendar_last;
+    /* One from this boot that lies far ahead shows that the clock has been put right since. */
+    if (def->catches_up)
+        last = merge_stamp(def->name, last > now + AHEAD_SECONDS_MAX ? now : last);
     bool counts = last <= now + AHEAD_SECONDS_MAX && (def->catches_up || last > now);
     list_each(calendar, def->calendars) {
         int64_t own = calendar_next(calendar, counts ? last : now);

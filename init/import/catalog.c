@@ -133,7 +133,7 @@ static int add_wanted_by(struct catalog *catalog, const char *target, size_t fir
 
 static int add(struct catalog *catalog, const char *name, enum reason reason);
 
-static int add_target(struct catalog *catalog, const char *name)
+static int add_target(struct catalog *catalog, const char *name, enum reason reason)
 {
     AUTO_BUFFER struct buffer word = { 0 };
     if (map_get(&catalog->targets, name))
@@ -143,7 +143,7 @@ static int add_target(struct catalog *catalog, const char *name)
     int error = unit && key && map_put(&catalog->targets, key, unit)
                     ? load(catalog, unit, name, NEEDED)
                     : -ENOMEM;
-    if (error == -ENOMEM || error == -EPERM)
+    if (error == -ENOMEM || error == -EPERM || (error < 0 && reason != NAMED))
         return error == -ENOMEM ? error : 0;
     error = add_wanted_by(catalog, name, 0, SIZE_MAX);
     vector_each(struct setting_line, line, &unit->lines)
@@ -159,7 +159,7 @@ static int add(struct catalog *catalog, const char *name, enum reason reason)
 {
     struct entry *entry = NULL;
     if (reason != NEEDED && ends_with(name, ".target"))
-        return add_target(catalog, name);
+        return add_target(catalog, name, reason);
     if (reason != NAMED && unit_is_systemds_own(name))
         return 0;
     if (ends_with(name, ".socket") || ends_with(name, ".timer"))

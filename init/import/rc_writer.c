@@ -144,6 +144,12 @@ int rc_save(const struct reader *reader, const char *name, const char *source,
                  "kept as it is: it has been edited, or was not imported");
         return 0;
     }
+    /* An import by name knows neither what is enabled nor what comes first. */
+    if (strstr(buffer_text(&old), FOLLOWS_THE_ROOT) &&
+        !strstr(buffer_text(text), FOLLOWS_THE_ROOT)) {
+        printf("kept %s, which an import without names renews\n", shown);
+        return 0;
+    }
     error = error ?: make_parents(path, 0755) ?: file_replace(path, whole.data, whole.length, 0644);
     if (error < 0)
         diagnose(reader->diagnostics, SEVERITY_ERROR, (struct origin){ shown, 1 },

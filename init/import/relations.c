@@ -102,6 +102,15 @@ static bool starts_by_a_trigger(const struct entry *entry)
     return !entry->is_enabled && (entry->timer || entry->sockets.count > 0);
 }
 
+static bool can_be_skipped(const struct unit *unit)
+{
+    vector_each(struct setting_line, line, &unit->lines)
+        if (*line->value &&
+            (after_prefix(line->key, "Condition") || equal(line->key, "ExecCondition")))
+            return true;
+    return false;
+}
+
 static void relate(struct relations *relations, const struct setting_line *line, const char *unit)
 {
     char buffer[PATH_MAX];
@@ -127,6 +136,10 @@ static void relate(struct relations *relations, const struct setting_line *line,
         lose(relations->conversion, line, "'requires' would start that unit");
     else if (requires && other && !is_started && starts_by_a_trigger(relations->entry))
         lose(relations->conversion, line, "'requires' would start that unit at boot");
+    else if (requires && other && !equal(line->key, "Requires") && can_be_skipped(&other->unit))
+        lose(relations->conversion, line, "'requires' would go on if that unit is skipped");
+    else if (requires && other && other->timer && !other->is_enabled)
+        lose(relations->conversion, line, "'requires' would wait for that unit's timer");
     if (equal(unit, "network-online.target") && equal(line->key, "After"))
         lose(relations->conversion, line,
              "only the wait for the network; 'requires property:net.online=1' would give it");

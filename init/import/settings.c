@@ -118,7 +118,14 @@ static void convert_restart(struct conversion *conversion, bool is_periodic)
         line_put(conversion, "restart_period 0");
         put_time(conversion, "restart_delay", delay_ns < 0 ? RESTART_DELAY_NS : delay_ns, NULL);
     }
-    convert_start_limit(conversion, restarts);
+    convert_start_limit(conversion, restarts && !is_periodic);
+    /* At a failure_limit, its timer or socket would never start it again. */
+    if (restarts && is_periodic) {
+        line_put(conversion, "restart_backoff 300");
+        if (conversion->is_oneshot)
+            lose(conversion, unit_last(unit, "Restart"),
+                 "it is retried ever more slowly, and never given up");
+    }
     if (!conversion->is_oneshot)
         line_put(conversion, "success_status HUP INT TERM PIPE");
     convert_statuses(conversion, "SuccessExitStatus", "success_status");

@@ -7,8 +7,6 @@
 #include "lib/files.h"
 #include "lib/strings.h"
 
-#define SET_ASIDE ".rc.orig"
-
 typedef void file_visitor(const struct reader *reader, const char *path, const void *context);
 
 static void each_file(const struct reader *reader, const char *folder, file_visitor *visit,
@@ -101,10 +99,19 @@ static bool unit_is_there(const struct reader *reader, const char *name)
     return error != -ENOENT && error != -EPERM;
 }
 
+static bool set_aside(const char *path)
+{
+    char aside[PATH_MAX];
+    bool fits = FORMAT(aside, "%s.orig", path);
+    for (int number = 2; fits && path_exists(aside); number++)
+        fits = FORMAT(aside, "%s.%d.orig", path, number);
+    return fits && rename(path, aside) == 0;
+}
+
 /* One that was imported by its name stays for as long as its unit is there. */
 static void check_earlier_file(const struct reader *reader, const char *path, const void *catalog)
 {
-    char real_path[PATH_MAX], aside[PATH_MAX], source[PATH_MAX];
+    char real_path[PATH_MAX], source[PATH_MAX];
     AUTO_BUFFER struct buffer text = { 0 };
     if (!ends_with(path, ".rc") || is_imported_now(catalog, base_name(path)) ||
         !read_in_root(reader, path, real_path, &text))
@@ -121,13 +128,10 @@ static void check_earlier_file(const struct reader *reader, const char *path, co
                      "this still starts, although its unit is not enabled");
         return;
     }
-    bool is_moved =
-        rc_is_as_written(&text) &&
-        FORMAT(aside, "%.*s" SET_ASIDE, (int)(strlen(real_path) - strlen(".rc")), real_path) &&
-        rename(real_path, aside) == 0;
+    bool is_moved = rc_is_as_written(&text) && set_aside(real_path);
     diagnose(reader->diagnostics, SEVERITY_WARNING, (struct origin){ path, 1 },
              "its unit is %s, %s", is_there ? "no longer enabled" : "masked or gone",
-             is_moved ? "so the file now ends in " SET_ASIDE ", and is not read"
+             is_moved ? "so the file now ends in .orig, and is not read"
                       : "but the file has been edited, and is still read");
 }
 

@@ -89,6 +89,42 @@ static bool comes_before_a_target(const struct search *search, const struct unit
     return false;
 }
 
+/* systemd lets a unit start before one that it requires. For `requires`, that would be a cycle. */
+static bool leads_to(const struct catalog *catalog, const struct entry *from,
+                     const struct entry *to, struct vector *seen)
+{
+    char name[PATH_MAX];
+    vector_each(struct entry, entry, seen)
+        if (entry == from)
+            return false;
+    if (from == to || !vector_push(seen, (void *)from))
+        return true;
+    vector_each(struct setting_line, line, &from->unit.lines) {
+        bool orders = IS_ONE_OF(line->key, "After", "Requires", "BindsTo", "Requisite");
+        for (const char *at = line->value; orders && *(at += strspn(at, " \t"));
+             at += strcspn(at, " \t")) {
+            FORMAT(name, "%.*s", (int)strcspn(at, " \t"), at);
+            const struct entry *next = map_get(&catalog->by_name, name);
+            /* The first comes before this target, and yet needs a unit that comes after it. */
+            if (ends_with(name, ".target") && equal(line->key, "After") &&
+                names(&((struct entry *)seen->items[0])->unit, "Before", name))
+                return true;
+            if (next && leads_to(catalog, next, to, seen))
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool depends_on(const struct catalog *catalog, const struct entry *from,
+                       const struct entry *to)
+{
+    struct vector seen = { 0 };
+    bool depends = leads_to(catalog, from, to, &seen);
+    vector_free(&seen);
+    return depends;
+}
+
 int targets_list_earlier(const struct catalog *catalog, const struct entry *entry,
                          struct vector *earlier)
 {
@@ -102,8 +138,7 @@ int targets_list_earlier(const struct catalog *catalog, const struct entry *entr
         add_targets_before(&search, &search.targets[i]);
     vector_each(struct entry, other, &catalog->entries)
         if (other != entry && other->is_enabled && !other->timer && !ends_with(other->name, "@") &&
-            !names(&other->unit, "After", entry->unit.name) &&
-            comes_before_a_target(&search, &other->unit))
+            comes_before_a_target(&search, &other->unit) && !depends_on(catalog, other, entry))
             is_whole &= vector_push(earlier, other);
     for (size_t i = 0; i < TARGETS_MAX; i++)
         vector_free(&search.targets[i].lines);

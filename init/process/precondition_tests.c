@@ -103,13 +103,23 @@ static int count_cpus(void)
     return sched_getaffinity(0, sizeof(set), &set) < 0 ? 1 : CPU_COUNT(&set);
 }
 
-/* Hidden files and editors' backups do not count. */
+/* Those that systemd passes over: hidden files, and what editors and package managers leave. */
+static bool is_hidden_or_a_backup(const char *name)
+{
+    return name[0] == '.' || ends_with(name, "~") ||
+           IS_ONE_OF(name, "lost+found", "aquota.user", "aquota.group") ||
+           (strchr(name, '.') &&
+            list_has("rpmnew,rpmsave,rpmorig,dpkg-old,dpkg-new,dpkg-tmp,dpkg-dist,dpkg-bak,"
+                     "dpkg-backup,dpkg-remove,ucf-new,ucf-old,ucf-dist,swp,bak,old,new",
+                     strrchr(name, '.') + 1));
+}
+
 static bool has_an_entry(const char *path)
 {
     AUTO_FOLDER struct folder folder;
     folder_open(&folder, AT_FDCWD, path);
     for (const char *name; (name = folder_next(&folder));)
-        if (name[0] != '.' && !ends_with(name, "~") && !equal(name, "lost+found"))
+        if (!is_hidden_or_a_backup(name))
             return true;
     return false;
 }

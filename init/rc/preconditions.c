@@ -77,6 +77,8 @@ static int parse_value(struct option_call *call, const struct test_spec *spec,
         take_comparison(line);
     switch (spec->kind) {
     case A_PATH:
+        if (line->test == TEST_PATH_EXISTS_GLOB && strchr(written, '{'))
+            return fail(call->failure, "a pattern cannot have braces");
         return option_path(call, written);
     case A_NUMBER:
         line->comparison = line->comparison ?: IF_GREATER | IF_EQUAL;

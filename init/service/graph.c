@@ -409,10 +409,12 @@ static enum progress progress_of(struct node *node, uint32_t search)
 enum progress service_blockers_progress(const struct service *service)
 {
     enum progress progress = PROGRESS_OVER;
-    edge_each(edge, service, needs)
-        if (edge->kind == EDGE_AFTER && !edge->other->holds && progress != PROGRESS_BUSY)
-            progress =
-                MAX(progress, progress_of(edge->other, ++service->supervisor->graph.last_search));
+    edge_each(edge, service, needs) {
+        if (edge->kind != EDGE_AFTER || edge->other->holds || progress == PROGRESS_BUSY)
+            continue;
+        enum progress other = progress_of(edge->other, ++service->supervisor->graph.last_search);
+        progress = MAX(progress, other);
+    }
     return progress;
 }
 

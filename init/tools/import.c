@@ -33,8 +33,6 @@ static int import_system_of_units(struct catalog *catalog)
     catalog->follows_the_root = true;
     int error = catalog_import(catalog) ?: rc_save(catalog->reader, "coldplug", "its units", &text);
     survey_unfollowed(catalog->reader);
-    if (error == 0)
-        survey_earlier_files(catalog);
     return error;
 }
 
@@ -51,6 +49,8 @@ static int import(struct offline *offline, char *summary, size_t size)
         error = offline->files.count > 0                    ? catalog_import(&catalog)
                 : catalog.entries.count > 0 && !has_scripts ? import_system_of_units(&catalog)
                                                             : import_scripts(&offline->reader);
+    if (error == 0 && offline->files.count == 0)
+        survey_earlier_files(&catalog);
     if (catalog.whole + catalog.with_remarks + catalog.held + catalog.left_out > 0)
         string_format(summary, size, "%u whole, %u with remarks, %u held, %u left out",
                       catalog.whole, catalog.with_remarks, catalog.held, catalog.left_out);

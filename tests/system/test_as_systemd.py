@@ -62,6 +62,7 @@ CONDITIONS = [
     *(f"Memory={size}" for size in ("100M", ">=8G", "<1G")),
     *(f"CPUs={count}" for count in ("1", ">1", "=1", "!=1")),
     *("Architecture=x86-64", "Architecture=arm64", "Capability=CAP_NET_ADMIN", "ACPower=true"),
+    "DirectoryNotEmpty=/data/backups",
     *("ACPower=0", "Virtualization=container", "Security=selinux", "Security=audit"),
 ]
 
@@ -90,6 +91,7 @@ def test_conditions(compare):
         "/data/empty": "",
         "/data/script": "#!/bin/sh\n",
         "/data/hidden/.a": "",
+        "/data/backups/a.dpkg-old": "",
     }
     ran = compare(units, "sleep 60", files=files, cmdline='flag key="a b"')
     assert len(heads) / 4 < len(ran) < len(heads) * 3 / 4

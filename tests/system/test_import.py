@@ -112,6 +112,27 @@ def test_a_second_import_follows_the_root_and_a_summary_counts(tmp_path):
     assert "1 with remarks" in said
 
 
+def test_order_through_targets_makes_no_cycle_and_outlasts_an_import_by_name(tmp_path):
+    heads = {
+        "app": "After=multi-user.target",
+        "ui": "Requires=app.service",
+        "wall": "DefaultDependencies=no\nBefore=sysinit.target",
+    }
+    files = {
+        f"{OWN}/{n}.service": f"[Unit]\n{head}\n[Service]\nExecStart=/a\n"
+        for n, head in heads.items()
+    }
+    files |= {f"{OWN}/multi-user.target.wants/{n}.service": (f"../{n}.service",) for n in heads}
+    files[f"{OWN}/multi-user.target.wants/gone.target"] = ("../gone.target",)
+    files[f"{OWN}/gone.target.wants/left.service"] = ("../left.service",)
+    files[f"{OWN}/left.service"] = "[Service]\nExecStart=/a\n"
+    imported(tmp_path, files)
+    imported(tmp_path, {}, "ui")
+    assert "after timeout=none wall" in lines_of(tmp_path, "app")
+    assert "after timeout=none wall" in lines_of(tmp_path, "ui")
+    assert not (tmp_path / "etc/init/left.rc").exists()
+
+
 def test_start_scripts_of_both_levels_run_once_in_order_and_to_their_end(boot, tmp_path):
     script = "#!/bin/sh\n[ $1 = start ] || exit 0; sleep {}; echo ${{0##*/}} >> /order; exit {}\n"
     scripts = {"rcS.d/S10early": (200, 0), "rc5.d/S10fails": (1, 1), "rc5.d/S20last": (0, 0)}

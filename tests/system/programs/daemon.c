@@ -45,16 +45,14 @@ static int relay(void)
 static int hand_over(void)
 {
     struct sockaddr_un init = { AF_UNIX };
-    struct {
-        struct cmsghdr header;
-        int fd;
-    } control = {
-        { .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS },
-        STDIN_FILENO
-    };
+    /* The descriptor in it is 0. */
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))] = { 0 };
+    *(struct cmsghdr *)control = (struct cmsghdr){ .cmsg_len = CMSG_LEN(sizeof(int)),
+                                                   .cmsg_level = SOL_SOCKET,
+                                                   .cmsg_type = SCM_RIGHTS };
     struct msghdr store = { .msg_iov = &(struct iovec){ "FDSTORE=1", 9 },
                             .msg_iovlen = 1,
-                            .msg_control = &control,
+                            .msg_control = control,
                             .msg_controllen = sizeof(control) };
     int fd = socket(AF_UNIX, SOCK_DGRAM, 0);
     snprintf(init.sun_path, sizeof(init.sun_path), "%s", getenv("NOTIFY_SOCKET") ?: "");
