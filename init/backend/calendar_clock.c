@@ -59,9 +59,8 @@ static int64_t work_out_next(const struct service *service)
 {
     const struct service_def *def = service->def;
     int64_t now = wall_seconds(), next = CALENDAR_NEVER, last = service->calendar_last;
-    /* One from this boot that lies far ahead shows that the clock has been put right since. */
     if (def->catches_up)
-        last = merge_stamp(def->name, last > now + AHEAD_SECONDS_MAX ? now : last);
+        last = merge_stamp(def->name, last);
     bool counts = last <= now + AHEAD_SECONDS_MAX && (def->catches_up || last > now);
     list_each(calendar, def->calendars) {
         int64_t own = calendar_next(calendar, counts ? last : now);
@@ -155,6 +154,9 @@ static void follow_clock(struct service *service, int64_t now, int64_t step)
     int64_t next = service->calendar_next;
     bool is_passed_over =
         next > now - step && next < now - LATE_SECONDS_MAX && !service->def->catches_up;
+    /* The clock was wrong then, and has been put right. */
+    if (service->calendar_last > now + AHEAD_SECONDS_MAX)
+        service->calendar_last = now;
     if (!next || (step >= 0 && next > now))
         return;
     service->calendar_next = 0;

@@ -171,9 +171,10 @@ static enum service_goal follow_policy(struct transition *change, bool has_faile
     }
     if (change->supervisor->closing)
         return stay_stopped(change);
-    if (policy_restarts(change, has_failed))
-        return come_back(change, MAX(service->started_ns + next_period(change, least_ns),
-                                     change->now + def->restart_delay_ns));
+    if (policy_restarts(change, has_failed)) {
+        int64_t restart_at_ns = service->started_ns + next_period(change, least_ns);
+        return come_back(change, MAX(restart_at_ns, change->now + def->restart_delay_ns));
+    }
     if (def->period_ns)
         return goal_schedule(change);
     if (!def->on_demand || def->restart_policy == RESTART_NEVER)

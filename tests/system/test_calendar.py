@@ -120,6 +120,8 @@ def test_a_job_runs_once_at_its_time_whatever_the_clock_and_init_do(boot):
         at "04 14:00:00"; sleep 1200; show forward
         at "05 02:59:00"; sleep 5; at "05 03:00:20"; sleep 100; show slightly
         stop patient; at "09 12:00:00"; sleep 5; start patient; sleep 100; show off
+        date -u -s "2036-01-01 12:00:00" > /dev/null; sleep 5; at "09 13:00:00"; sleep 5; show wrong
+        stop patient; at "12 12:00:00"; sleep 5; start patient; sleep 100; show right
         """
     )
     assert said.splitlines()[1:] == [
@@ -128,4 +130,6 @@ def test_a_job_runs_once_at_its_time_whatever_the_clock_and_init_do(boot):
         "forward: / 04.14:00",
         "slightly: 05.03:00 / 05.03:00",
         "off: / 09.12:00",
+        "wrong: / 01.12:00",
+        "right: / 12.12:00",
     ]
