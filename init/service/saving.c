@@ -157,7 +157,8 @@ int service_load(struct supervisor *supervisor, struct codec record)
     service->was_changed = true;
     if (error < 0) {
         service_free_state(service);
-        codec_fields(&(struct codec){ .reading = true }, service, service_fields());
+        codec_fields(&(struct codec){ record.end, record.end, .reading = true }, service,
+                     service_fields());
         service->goal = GOAL_DISABLED;
     }
     return error;
